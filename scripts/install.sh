@@ -1,0 +1,156 @@
+#!/usr/bin/env bash
+# Provide a Python that has Firedrake and llb's other needs, and print its path.
+#
+#   LLB_PYTHON   a Python that already has Firedrake (default: python3, if it has it)
+#   LLB_HOME     where a built environment lives (default: ~/.cache/llb-firedrake)
+#
+# Progress goes to standard error. Finished stages are stamped, so a second call goes on.
+set -euo pipefail
+
+scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+pins=$scripts/pins
+home=${LLB_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/llb-firedrake}
+debian_packages=(
+    build-essential gfortran pkg-config cmake ninja-build python3-venv python3-dev
+    libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev zlib1g-dev
+    libmumps-dev libscalapack-openmpi-dev libptscotch-dev ca-certificates git
+    libglu1-mesa libgl1 libxcursor1 libxinerama1 libxft2
+)
+
+say() { printf 'install: %s\n' "$*" >&2; }
+die() { say "$*"; exit 1; }
+digest() { sha256sum | cut -c1-12; }
+
+# Ranks of one job, and jobs that start together, take turns.
+take_lock() {
+    mkdir -p "$home" || die "cannot create $home; set LLB_HOME to a folder that you can write to"
+    exec 9>"$home/lock"
+    flock -n 9 || { say "waiting for another installation in $home"; flock 9; }
+}
+
+has_firedrake() {
+    "$1" -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("firedrake"))' 2>/dev/null
+}
+
+use_existing() {
+    local python=$1 missing
+    missing=$("$python" "$scripts/missing_packages.py")
+    if [[ -n $missing ]]; then
+        take_lock
+        mapfile -t missing <<<"$missing"
+        say "using the Firedrake of $python; adding ${missing[*]}"
+        "$python" -m pip install -q "${missing[@]}" >&2 ||
+            die "pip could not add them. Install them yourself, or see docs/cluster.md"
+    fi
+    printf '%s\n' "$python"
+}
+
+install_debian_packages() {
+    local missing=() package sudo=()
+    for package in "${debian_packages[@]}"; do
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed" ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    command -v apt-get >/dev/null ||
+        die "found neither Firedrake nor apt. Install Firedrake ($(grep ^firedrake "$pins/compiled.txt"),
+    https://www.firedrakeproject.org/install.html), activate it, and call this again.
+    On Debian the build needs: ${missing[*]}"
+    if ((EUID)); then
+        sudo=(sudo)
+        { sudo -n true || sudo -v; } 2>/dev/null ||
+            die "no right to use apt. Activate an existing Firedrake, or ask an administrator for
+    apt-get install ${missing[*]}"
+    fi
+    apt_install() {
+        local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive)
+        "${apt[@]}" dpkg --configure -a # an interrupted apt leaves this to do
+        "${apt[@]}" apt-get update -q
+        "${apt[@]}" apt-get install -y -q -o DPkg::Lock::Timeout=300 --no-install-recommends "${missing[@]}"
+    }
+    rm -f "$stamps/debian"
+    stage debian "1/5 Debian's packages (1 minute)" apt_install
+}
+
+# stage NAME ANNOUNCEMENT COMMAND...: run the command once, with a log of its own.
+stage() {
+    local name=$1 announcement=$2 log=$venv/logs/$1.log began=$SECONDS
+    shift 2
+    [[ -e $stamps/$name ]] && return 0
+    say "$announcement"
+    # Not inside a condition, where bash would ignore `set -e`.
+    set +e
+    (set -e; "$@") >"$log" 2>&1 </dev/null
+    local status=$?
+    set -e
+    if ((status)); then
+        { grep -iE 'error|no space|killed|^E:' "$log" || tail "$log"; } | tail -n 12 >&2
+        die "stage '$name' failed, for the reason above. The whole log is $log
+    Call this again to go on from here."
+    fi
+    touch "$stamps/$name"
+    echo "took $((SECONDS - began)) s" >>"$log"
+}
+
+compile() { "$python" -m pip install -v --no-build-isolation --no-deps --no-cache-dir -c "$pins/compiled.txt" "$@"; }
+
+install_wheels() {
+    [[ -x $venv/bin/pip ]] || /usr/bin/python3 -m venv "$venv"
+    "$python" -m pip install -c "$pins/compiled.txt" -r "$pins/wheels.txt" numpy mpi4py
+}
+
+build_petsc() {
+    PETSC_CONFIGURE_OPTIONS="--with-make-np=$(nproc) $(sed "s/MULTIARCH/$(gcc -print-multiarch)/" "$pins/petsc-options.txt")" \
+        compile petsc
+}
+
+# Python's own `-g -O3` makes these thin wrappers take several times as long to compile.
+build_h5py_and_supermesh() {
+    export CFLAGS="-O1 -g0" CXXFLAGS="-O1 -g0"
+    CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi compile --no-binary h5py h5py
+    compile libsupermesh
+}
+
+build_petsc4py() {
+    PETSC_DIR=$("$python" -m petsc --prefix) CFLAGS="-O1 -g0" compile petsc4py
+}
+
+build_firedrake() {
+    PETSC_DIR=$("$python" -m petsc --prefix) CFLAGS="-O2 -g0" compile firedrake
+    OMP_NUM_THREADS=1 "$python" -c 'import firedrake, h5py; assert h5py.get_config().mpi, "error: h5py is serial"'
+}
+
+build() {
+    take_lock
+    mkdir -p "$stamps" "$venv/logs"
+    # A launcher's variables would make the build's MPI probes join the caller's job.
+    unset "${!OMPI_@}" "${!PMIX_@}" "${!PMI_@}" "${!SLURM_@}" PETSC_DIR PETSC_ARCH PYTHONPATH
+    export PATH=$venv/bin:/usr/bin:/bin:$PATH OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    cd "$venv"
+    [[ -e $stamps/firedrake ]] || say "building Firedrake, once: about 12 minutes on two cores. Logs: $venv/logs"
+    install_debian_packages
+    stage "$wheels_stamp" "2/5 Python packages (1 minute)" install_wheels
+    # PETSc's configure and petsc4py use one core, so h5py is built beside them.
+    stage h5py "    h5py and libsupermesh, alongside" build_h5py_and_supermesh &
+    local alongside=$!
+    stage petsc "3/5 PETSc (6 minutes)" build_petsc
+    stage petsc4py "4/5 petsc4py (2 minutes)" build_petsc4py
+    wait "$alongside"
+    stage firedrake "5/5 Firedrake (2 minutes)" build_firedrake
+}
+
+if [[ -n ${LLB_PYTHON:-} ]]; then
+    has_firedrake "$LLB_PYTHON" || die "LLB_PYTHON is $LLB_PYTHON, which has no Firedrake"
+    use_existing "$(command -v "$LLB_PYTHON")"
+elif has_firedrake python3; then
+    use_existing "$(command -v python3)"
+else
+    [[ $home == /* ]] || home=$PWD/$home
+    key=$({ grep -hv '^#' "$pins/compiled.txt" "$pins/petsc-options.txt"; uname -m; grep -s ^VERSION_ID /etc/os-release || true; } | digest)
+    venv=$home/$key
+    stamps=$venv/stamps
+    python=$venv/bin/python
+    wheels_stamp=wheels-$(digest <"$pins/wheels.txt")
+    [[ -e $stamps/firedrake && -e $stamps/$wheels_stamp ]] || build
+    printf '%s\n' "$python"
+fi
