@@ -1,0 +1,74 @@
+"""A parsed formula in x, y, z and t."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .messages import shown
+from .parser import parse
+from .terms import NUMPY, Tree, evaluate, spelled
+from .units import Dimension, describe
+
+
+def _variables(tree: Tree) -> frozenset[str]:
+    if isinstance(tree, tuple):
+        return frozenset().union(*map(_variables, tree[1:]))
+    return frozenset([tree] if isinstance(tree, str) else [])
+
+
+class Formula:
+    """Its values are in SI. Formulas that differ only in spelling are equal."""
+
+    text: str
+    tree: Tree
+    dimension: Dimension | None  # None if no unit was given.
+    variables: frozenset[str]
+
+    def __init__(self, text: str | float) -> None:
+        text = str(text)
+        try:
+            term = parse(text)
+        except InputError as error:
+            raise InputError(f"cannot read {shown(text)}: {error}") from None
+        dimension = term.dimension if term.has_unit else None
+        vars(self).update(text=text, tree=term.tree, dimension=dimension, variables=_variables(term.tree))
+
+    def __call__(
+        self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> np.ndarray:
+        values = {name: np.asarray(value, float) for name, value in zip("xyzt", (x, y, z, t), strict=True)}
+        with np.errstate(all="ignore"):
+            return np.full(np.broadcast(*values.values()).shape, evaluate(self.tree, NUMPY, values), float)
+
+    @property
+    def is_zero(self) -> bool:
+        return self.tree == 0
+
+    @property
+    def normal_form(self) -> str:
+        return spelled(self.tree) + (f" {describe(self.dimension)}" if self.dimension else "")
+
+    def scaled(self, factor: float) -> "Formula":
+        """This formula times a factor that converts it to other units."""
+        tree = factor * self.tree if isinstance(self.tree, float) else ("*", factor, self.tree)
+        result = copy.copy(self)
+        vars(result).update(text=f"{factor!r} * ({self.text})", tree=tree, dimension=None)
+        return result if factor else Formula(0)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Formula cannot be changed")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and (self.tree, self.dimension) == (other.tree, other.dimension)
+
+    def __hash__(self) -> int:
+        return hash((self.tree, self.dimension))
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"

@@ -1,0 +1,80 @@
+"""Physical dimensions, and the meaning of a unit's name."""
+
+import functools
+from typing import Any
+
+from ..errors import InputError
+from .messages import shown
+
+# CODATA 2022.
+MU0 = 1.25663706127e-6
+BOLTZMANN = 1.380649e-23
+BOHR_MAGNETON = 9.2740100657e-24
+ELEMENTARY_CHARGE = 1.602176634e-19
+
+Dimension = tuple[float, ...]
+BASE_UNITS = {"[mass]": "kg", "[length]": "m", "[time]": "s", "[current]": "A", "[temperature]": "K"}
+PURE: Dimension = (0, 0, 0, 0, 0)
+SI: dict[str, Dimension] = {
+    "m": (0, 1, 0, 0, 0),
+    "s": (0, 0, 1, 0, 0),
+    "K": (0, 0, 0, 0, 1),
+    "T": (1, 0, -2, -1, 0),
+    "m/s": (0, 1, -1, 0, 0),
+    "A/m": (0, -1, 0, 1, 0),
+    "m/A": (0, 1, 0, -1, 0),
+    "A/m^2": (0, -2, 0, 1, 0),
+    "J/m": (1, 1, -2, 0, 0),
+    "J/m^3": (1, -1, -2, 0, 0),
+    "J/T": (0, 2, 0, 1, 0),
+    "m/(A s)": (0, 1, -1, -1, 0),
+}
+# pint keeps the Gaussian units in dimensions of their own, which do not convert to SI.
+MAGNETIC_UNITS = ("oersted = 250 / pi * A / m = Oe", "gauss = 1e-4 * T = G", "emu = 1e-3 * J / T")
+SPELLINGS = {"muB": "mu_B", "μB": "mu_B", "μ_B": "mu_B"}
+
+
+def product(first: Dimension, second: Dimension, power: float = 1) -> Dimension:
+    """The dimension of first * second^power."""
+    return tuple(round(a + power * b, 9) for a, b in zip(first, second, strict=True))
+
+
+def describe(dimension: Dimension) -> str:
+    for name, known in SI.items():
+        if known == dimension:
+            return name
+    powers = zip(BASE_UNITS.values(), dimension, strict=True)
+    return " ".join(unit if power == 1 else f"{unit}^{power:g}" for unit, power in powers if power) or "1"
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint  # Slow, so only once a unit is met.
+
+    registry: Any = pint.UnitRegistry(None, on_redefinition="ignore")
+    registry.load_definitions(str(next(iter(pint.__path__))) + "/default_en.txt")
+    for definition in MAGNETIC_UNITS:
+        registry.define(definition)
+    return registry
+
+
+@functools.cache
+def look_up(name: str) -> tuple[float, Dimension]:
+    """The size in SI and the dimension of a unit such as "nm"."""
+    registry = _registry()
+    try:
+        zero, one = (
+            registry.Quantity(size, SPELLINGS.get(name, name)).to_root_units() for size in (0.0, 1.0)
+        )
+    except Exception:  # pint has no common base for what it raises on odd names.
+        raise InputError(
+            f"{shown(name)} is not a unit (units are case-sensitive; a product needs *)"
+        ) from None
+    if zero.magnitude != 0:
+        raise InputError(f"the scale of {name} does not start at zero; give temperatures in K")
+    powers = dict(one.dimensionality)
+    # Without this, "2 alpha" would be twice the fine-structure constant.
+    if powers.keys() - BASE_UNITS.keys() or not (powers or name == "rad"):
+        raise InputError(f"{shown(name)} is not a unit that a case can use; use SI units, and radians")
+    dimension = tuple(powers.get(base, 0) for base in BASE_UNITS)
+    return one.magnitude / 1000 ** dimension[0], dimension  # pint's root unit of mass is the gram.

@@ -1,0 +1,162 @@
+"""The kinds of value that a setting can have, each with its reader."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from ..errors import InputError
+from .formula import Formula
+from .messages import shown, suggestion
+from .text import plain_name
+from .units import MU0, SI, describe
+
+Reader = Callable[[Any], Any]
+
+
+def setting(read: Reader, meaning: str, default: Any = ..., key: str | None = None) -> Any:
+    """Declares a key of the case file. Without a default it is required."""
+    field: Any = pydantic.Field(default, description=meaning, alias=key)
+    field.metadata.append(pydantic.PlainValidator(read))
+    return field
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def formula(unit: str | None = None, variables: str = "xyzt") -> Reader:
+    """A field in A/m may also be given in tesla."""
+    units = [] if unit is None else [unit, "T"] if unit == "A/m" else [unit]
+
+    def read(value: Any) -> Formula:
+        if isinstance(value, bool) or not isinstance(value, Formula | str | numbers.Real):
+            raise InputError(f"expected a number{' or a formula' if variables else ''}, not {shown(value)}")
+        if isinstance(value, numbers.Real):
+            if not _is_finite(value):
+                raise InputError(f"must be finite, not {shown(value)}")
+            value = float(value)
+        result = value if isinstance(value, Formula) else Formula(value)
+        if extra := sorted(result.variables - set(variables)):
+            allowed = f"may depend only on {', '.join(variables)}" if variables else "must be constant"
+            raise InputError(f"{allowed}, but {shown(result.text)} uses {', '.join(extra)}")
+        if result.dimension and result.dimension not in [SI[name] for name in units]:
+            wanted = f"the dimension of {' or '.join(units)}" if units else "no unit"
+            raise InputError(
+                f"must have {wanted}, but {shown(result.text)} is in {describe(result.dimension)}"
+            )
+        return result
+
+    return read
+
+
+def without_tesla(value: Formula) -> Formula:
+    return value.scaled(1 / MU0) if value.dimension == SI["T"] else value
+
+
+def number(unit: str | None = None, low: float = -math.inf, high: float = math.inf) -> Reader:
+    def read(value: Any) -> float:
+        result = float(without_tesla(formula(unit, "")(value))())
+        if not (low <= result <= high and math.isfinite(result)):
+            raise InputError(f"must be between {low:g} and {high:g}, not {result:g}")
+        return result
+
+    return read
+
+
+def positive(unit: str | None = None) -> Reader:
+    def read(value: Any) -> float:
+        if (result := number(unit)(value)) <= 0:
+            raise InputError(f"must be positive, not {result:g}")
+        return result
+
+    return read
+
+
+def whole(low: int, high: int = 10**15) -> Reader:
+    def read(value: Any) -> int:
+        if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,3}\.000\s*", value):
+            raise InputError(f"{shown(value)} is ambiguous; write it without the point")
+        result = number()(value)
+        if not (result.is_integer() and low <= result <= high):
+            limits = f"from {low} to {high}" if high < 10**6 or result > high else f"of at least {low}"
+            raise InputError(f"must be a whole number {limits}, not {result:.15g}")
+        return int(result)
+
+    return read
+
+
+def listed(read_item: Reader, shortest: int = 3) -> Reader:
+    """Up to three items. Where one is enough, it needs no brackets."""
+
+    def read(value: Any) -> tuple[Any, ...]:
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        items = value if isinstance(value, list | tuple) else [value]
+        if isinstance(value, str) and value.lstrip().startswith("["):
+            raise InputError('put quotes around each formula or quantity, not the list: ["-y", "x", 0]')
+        if not shortest <= len(items) <= 3:
+            count, hint = "3" if shortest == 3 else "1 to 3", "; decimals take a point" * (len(items) > 3)
+            raise InputError(f"expected a list of {count} values, not {shown(value)}{hint}")
+        results, mistakes = [], []
+        for index, item in enumerate(items, 1):
+            try:
+                results.append(read_item(item))
+            except InputError as error:
+                mistakes.append(f"entry {index}: {error}" if len(items) > 1 else str(error))
+        if mistakes:
+            raise InputError("; ".join(mistakes))
+        return tuple(results)
+
+    return read
+
+
+def direction(value: Any) -> tuple[float, ...]:
+    vector = listed(number())(value)
+    if not any(vector):
+        raise InputError("must not be zero; give a direction such as [0, 0, 1]")
+    if abs(math.hypot(*vector) - 1) < 1e-15:  # Normalising again could change the last digit.
+        return vector
+    vector = [component / max(map(abs, vector)) for component in vector]
+    return tuple(component / math.hypot(*vector) for component in vector)
+
+
+def one_of(*names: str) -> Reader:
+    def read(value: Any) -> str:
+        for name in names:
+            if isinstance(value, str) and plain_name(value) == plain_name(name):
+                return name
+        raise InputError(
+            f"{shown(value)} is unknown; {suggestion(value if isinstance(value, str) else '', names)}"
+        )
+
+    return read
+
+
+def flag(value: Any) -> bool:
+    return value if isinstance(value, bool) else one_of("true", "false")(value) == "true"
+
+
+def path(value: Any, folder: Path = Path()) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise InputError(f"expected a path in quotes, not {shown(value)}")
+    if re.search("[\0-\x1f\ud800-\udfff]", str(value)):
+        raise InputError(f"{shown(str(value))} holds a control character; write paths with / and not \\")
+    try:
+        return (folder / Path(value).expanduser()).resolve()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot follow the path {shown(str(value))}: {error}") from None
+
+
+def petsc_value(value: Any) -> str | int | float | bool:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str) or (isinstance(value, int | float) and _is_finite(value)):
+        return value
+    raise InputError(f"expected a word, a finite number, true or false, not {shown(value)}")
