@@ -12,10 +12,14 @@ from .values import direction, formula, number, one_of, positive, setting
 # The measured values are finmag's (github.com/fangohr/finmag, src/finmag/physics/llb/material.py),
 # with FePt's rounded. The axis and the bath coupling are our choice.
 PRESETS: dict[str, dict[str, Any]] = {
-    "FePt": {"curie_temperature": 660.0, "saturation_magnetisation": 1.0478e6, "exchange_stiffness": 2.148e-11,
-             "anisotropy": 8.202e6, "atomic_moment": 2.99e-23, "bath_coupling": 0.1, "axis": (0., 0., 1.)},
-    "Ni": {"curie_temperature": 630.0, "saturation_magnetisation": 4.9e5, "exchange_stiffness": 9e-12,
-           "anisotropy": 0.0, "atomic_moment": 0.61e-23, "bath_coupling": 0.1},
+    "FePt": {
+        "curie_temperature": 660.0, "saturation_magnetisation": 1.0478e6, "exchange_stiffness": 2.148e-11,
+        "anisotropy": 8.202e6, "atomic_moment": 2.99e-23, "bath_coupling": 0.1, "axis": (0.0, 0.0, 1.0),
+    },
+    "Ni": {
+        "curie_temperature": 630.0, "saturation_magnetisation": 4.9e5, "exchange_stiffness": 9e-12,
+        "anisotropy": 0.0, "atomic_moment": 0.61e-23, "bath_coupling": 0.1,
+    },
 }  # fmt: skip
 
 

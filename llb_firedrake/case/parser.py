@@ -28,9 +28,8 @@ HINTS = {
 NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 NAME = re.compile(r"[^\W\d]\w*")
 TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|[<>=!]=|\S")
-LOST_SUPERSCRIPT = re.compile(
-    r"×\s*10[-−–]?[0-9]{1,2}(?![0-9.])|(?:^|[0-9]\s*[*·]\s*)10[-−–][0-9]+(?![0-9.]|\s*\*)"
-)
+# Copying from a PDF turns 2×10⁵ into 2×105, and 10⁻⁶ into 10−6.
+LOST_SUPERSCRIPT = re.compile(r"×\s*10[-−–]?[0-9]{1,2}(?![0-9.])|\b10[−–][0-9]|^10-[0-9]+ *[A-Za-z]*$")
 
 
 def parse(text: str) -> Term:

@@ -150,7 +150,9 @@ def path(value: Any, folder: Path = Path()) -> Path:
     if re.search("[\0-\x1f\ud800-\udfff]", str(value)):
         raise InputError(f"{shown(str(value))} holds a control character; write paths with / and not \\")
     try:
-        return (folder / Path(value).expanduser()).resolve()
+        full = folder / Path(value).expanduser()
+        # A link keeps its own name, whose extension says what the file is.
+        return full.resolve() if full.name in ("", "..") else full.parent.resolve() / full.name
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot follow the path {shown(str(value))}: {error}") from None
 
