@@ -92,6 +92,8 @@ def test_encodings(tmp_path, encoding, ending):
         ("1e-6", "1e−06"),
         ("0.5", ".5"),
         ("1.0", "1."),
+        ("1e-12", "1×10⁻¹²"),
+        ("nonlinear", "ｎｏｎｌｉｎｅａｒ"),
         ("1e5", "1 × 10⁵"),
         ("-0.5", "–0.5"),
         (" ", "\u00a0"),
@@ -155,6 +157,10 @@ def test_all_mistakes_come_together(tmp_path):
         load_case(saved(tmp_path, text))
     places = {line.split(":")[0].strip() for line in str(caught.value).splitlines()[1:]}
     assert places == {"line 5", "line 11", "coefficients.alfa", "initial.u", "time.end"}
+
+
+def test_petsc_gets_whole_numbers_as_integers():
+    assert str(changed("petsc.ksp_max_it=200.0").petsc["ksp_max_it"]) == "200"
 
 
 def test_overrides_displace_their_alternatives():

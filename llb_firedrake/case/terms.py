@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from .units import PURE, SI, Dimension, describe, product
 
-MAX_DEPTH = 120
+MAX_DEPTH = 64  # Firedrake compiles a formula by recursion.
 MAX_OPERATIONS = 20_000
 
 # A number, a variable's name, or (operation, *operands).

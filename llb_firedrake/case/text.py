@@ -18,6 +18,7 @@ PASTED = str.maketrans(
     dict.fromkeys("\u00a0\u1680\u202f\u205f\u3000\f" + "".join(map(chr, range(0x2000, 0x200B))), " ")
     | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\x1a", "")
     | dict.fromkeys("−‐‑‒–—", "-")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 )
 SYMBOLS = str.maketrans(
     dict.fromkeys("×·⋅∙∗", "*")

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -159,6 +160,11 @@ def path(value: Any, folder: Path = Path()) -> Path:
 
 def petsc_value(value: Any) -> str | int | float | bool:
     value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str) and not value.isascii():
+        with suppress(InputError):  # PETSc cannot read a pasted 1×10⁻¹².
+            value = number()(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**31:
+        return int(value)  # Nor 200.0 as a count.
     if isinstance(value, str) or (isinstance(value, int | float) and _is_finite(value)):
         return value
     raise InputError(f"expected a word, a finite number, true or false, not {shown(value)}")
