@@ -72,8 +72,9 @@ def clean(raw: RawMesh, allow_split: bool) -> MeshData:
     if split := _find_split(points, cells, facets, owners, shortest_edge):
         if not allow_split:
             raise InputError(
-                f"{split}, so the body is split and no exchange acts across the cut. Join the parts (in Gmsh: "
-                "BooleanFragments or Coherence), or set mesh.allow_split = true if they are meant to be apart"
+                f"{split}, so the body is split and no exchange acts across the cut. Join the parts "
+                "(in Gmsh: BooleanFragments or Coherence), "
+                "or set mesh.allow_split = true if they are meant to be apart"
             )
         notices.append(f"the mesh {split}; no exchange acts across the cut")
     cells[negative, -2:] = cells[negative, -2:][:, ::-1]
@@ -175,8 +176,9 @@ def _boundary(points: np.ndarray, cells: np.ndarray, negative: np.ndarray) -> tu
         ("with both cells on the same side", repeats[1:] & (side[order[1:]] == side[order[:-1]])),
     ):
         if where.any():
+            first = points[facets[order[where.argmax()]]]
             raise InputError(
-                f"has {where.sum()} facet(s) {fault}, the first {_near(points[facets[order[where.argmax()]]])}. "
+                f"has {where.sum()} facet(s) {fault}, the first {_near(first)}. "
                 "Cells overlap there: remove doubled or folded parts and mesh again"
             )
     single = order[~repeats & ~np.append(repeats[1:], False)]

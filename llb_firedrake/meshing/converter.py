@@ -18,23 +18,28 @@ from xml.etree import ElementTree
 # The words by which a .geo script runs a program, touches another file, or spells a word indirectly.
 _UNSAFE_WORD = re.compile(
     r"(?<![A-Za-z_])(?:System|SystemCall|NonBlockingSystemCall|OnelabRun|ExternalProcess|CommandLine|Solver"
-    r"|Plugin|Include|Merge|MergeWithBoundingBox|ShapeFromFile|ListFromFile|Save|Print|CreateDir|RenameFile"
+    r"|Plugin|Include|Merge|MergeWithBoundingBox|ShapeFromFile|ListFromFile|Save|Printf?|CreateDir|RenameFile"
     r"|DeleteFile|[A-Za-z]*FileName|StringToName|S2N|Parse)(?![A-Za-z0-9_])"
-    r"""|Printf(?=(?:"[^"]*"|'[^']*'|[^;"'>])*>)"""
 )
+# A string, which stays, or a comment or statement that does nothing for the mesh, which goes.
 _STRING_OR_IDLE = re.compile(
-    r"""("[^"]*"|'[^']*')|//[^\n]*|/\*.*?\*/|\bSave\s*"[^"]*"\s*;|\bExit\s*;""", re.DOTALL
+    r"""("[^"]*"|'[^']*')|//[^\n]*|/\*.*?\*/|\b(?:Exit|Save\s*"[^"]*"|Printf(?:"[^"]*"|[^;"'>])*)\s*;""",
+    re.DOTALL,
 )
+# What starts a part of a mesh, in the formats of which meshio keeps just one part without a word.
+_PARTS = {
+    "vtu": [rb"<Piece\s"],
+    "abaqus": [rb"^\*(?:node|include) *(?:,|\r?$)", rb"^\*instance"],
+    "tecplot": [rb"^ *zone\b"],
+}
 # Formats that show by themselves that they are whole, with the mark that they end on, if any.
 _ENDINGS = {
-    "vtk": rb"",
     "vtu": rb"</VTKFile>",
-    "xdmf": rb"",
-    "dolfin-xml": rb"",
     "medit": rb"(\x36\0\0\0|\0\0\0\x36)(\0{4}|\0{8})?\Z",
-    "netgen": rb"",
     "nastran": rb"ENDDATA",
-    **dict.fromkeys(["cgns", "exodus", "h5m", "hmf", "med"], rb""),
+    "permas": rb"\$FIN",
+    "stl": rb"endsolid|\0",
+    **dict.fromkeys(["vtk", "xdmf", "dolfin-xml", "netgen", "cgns", "exodus", "h5m", "hmf", "med"], rb""),
 }
 
 
@@ -112,8 +117,11 @@ def convert(path: Path, scratch: Path) -> None:
         notices.append(f"a {suffix} file that was cut short can look whole: check the mesh's volume")
     elif not re.search(_ENDINGS[name], content[-4096:]):
         raise Refusal("lacks its closing mark. The file is truncated or damaged: save or copy it again")
+    if any(len(re.findall(start, content, re.I | re.M)) > 1 for start in _PARTS.get(name, [])):
+        raise Refusal("holds its mesh in several pieces. Merge them and their nodes, and save it as one")
     copy = scratch / f"source{suffix}"
-    copy.write_bytes(content)
+    lacks_start = name == "nastran" and b"BEGIN BULK" not in content  # as Gmsh saves it
+    copy.write_bytes(b"BEGIN BULK\n" + content if lacks_start else content)
     if name == "tetgen":
         other = ".ele" if suffix == ".node" else ".node"
         copy.with_suffix(other).symlink_to(
@@ -126,8 +134,10 @@ def convert(path: Path, scratch: Path) -> None:
     kinds = ["triangle" if c.type == "polygon" and c.data.shape[1] == 3 else c.type for c in mesh.cells]
     if polyhedra := [kind for kind in kinds if kind.startswith("polyhedron")]:
         raise Refusal(f"has cells of type {polyhedra[0]}. Mesh it with tetrahedra")
-    if name == "vtk" and content.endswith(b"1") and kinds[-1] == "vertex":  # a 10, cut in two
-        raise Refusal("ends within a number. The file is truncated: save or copy it again")
+    if name == "vtk" and (announced := re.search(rb"(?i)\sCELL_TYPES +(\d+)", content)):
+        ends_within_a_ten = content.endswith(b"1") and kinds[-1] == "vertex"
+        if int(announced[1]) != sum(map(len, mesh.cells)) or ends_within_a_ten:
+            raise Refusal("has fewer cells than it announces. The file is truncated: save or copy it again")
     cells = [np.asarray(block.data, np.int64) for block in mesh.cells]
     points = np.asarray(mesh.points, np.float64)
     if points.ndim != 2 or points.shape[1] > 3 or any(block.ndim != 2 for block in cells if len(block)):

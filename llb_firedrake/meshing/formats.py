@@ -13,6 +13,8 @@ from meshio.gmsh import gmsh_to_meshio_type
 from llb_firedrake.errors import InputError
 from llb_firedrake.meshing.cleaning import SHAPES, Block, RawMesh, shape_of
 
+Entity = tuple[int, int]  # a dimension and a tag
+
 _DAMAGED = "The file is truncated or damaged: save or copy it again"
 _SECTION = re.compile(rb"^[ \t]*\$(\w*)[ \t\r]*\n?", re.MULTILINE)
 _MEDIT_CELLS = {
@@ -122,20 +124,20 @@ def _old_elements(numbers: _Numbers, count: int, version: float) -> Iterator[Blo
         yield _gmsh_cell(code)[0], words[np.array(ends, np.int64)[:, None] + np.arange(-nodes, 0)]
 
 
-def _block_headers(numbers: _Numbers, version: float, size: str) -> Iterator[tuple[int, int, int]]:
-    """Each block's dimension, its element type or parametric flag, and its length, in version 4."""
+def _block_headers(numbers: _Numbers, version: float, size: str) -> Iterator[tuple[Entity, int, int]]:
+    """Each block's entity, its element type or parametric flag, and its length, in version 4."""
     blocks, total, *_ = numbers.integers(size, 2 if version == 4 else 4)
     for _ in range(blocks):
-        header = numbers.integers("i4", 3)
+        first, second, code = numbers.integers("i4", 3)
         (rows,) = numbers.integers(size, 1)
         total -= rows
-        yield header[1 if version == 4 else 0], header[2], rows
+        yield (second, first) if version == 4 else (first, second), code, rows
     if total:
         raise ValueError
 
 
 def _new_nodes(numbers: _Numbers, version: float, size: str) -> Iterator[list[np.ndarray]]:
-    for dimension, parametric, rows in _block_headers(numbers, version, size):
+    for (dimension, _), parametric, rows in _block_headers(numbers, version, size):
         reals = ("f8", 3 + dimension * parametric)
         if version == 4:
             tags, points = numbers.table(rows, ("i4", 1), reals)
@@ -144,10 +146,28 @@ def _new_nodes(numbers: _Numbers, version: float, size: str) -> Iterator[list[np
         yield [tags, points[:, [0, 1, 2]]]
 
 
-def _new_elements(numbers: _Numbers, version: float, size: str) -> Iterator[Block]:
-    for _, code, rows in _block_headers(numbers, version, size):
+def _new_elements(numbers: _Numbers, version: float, size: str, saved: set[Entity]) -> Iterator[Block]:
+    for entity, code, rows in _block_headers(numbers, version, size):
+        saved.add(entity)
         kind, nodes = _gmsh_cell(code)
         yield kind, numbers.table(rows, ("i4" if version == 4 else size, 1 + nodes))[0][:, 1:]
+
+
+def _partitions(numbers: _Numbers, version: float, size: str) -> dict[Entity, int]:
+    """The partition of each entity that lies in just one."""
+    _, ghosts = numbers.integers(size, 2)
+    numbers.table(ghosts, ("i4", 2))
+    partition_of = {}
+    for dimension, entities in enumerate(numbers.integers(size, 4)):
+        for _ in range(entities):
+            tag, *_parent = numbers.integers("i4", 3)
+            partitions = numbers.integers("i4", *numbers.integers(size, 1))
+            if len(partitions) == 1:
+                partition_of[dimension, tag] = partitions[0]
+            numbers.table(1, ("f8", 6 if dimension or version == 4 else 3))
+            for _ in range(2 if dimension else 1):  # physical groups, then bounding entities
+                numbers.integers("i4", *numbers.integers(size, 1))
+    return partition_of
 
 
 def _renumber(nodes: list[list[np.ndarray]], blocks: list[Block]) -> tuple[np.ndarray, list[Block]]:
@@ -170,6 +190,8 @@ def parse_msh(content: bytes) -> RawMesh:
     version, byte_order, size = 1.0, "", "u8"
     nodes: list[list[np.ndarray]] = []
     blocks: list[Block] = []
+    saved: set[Entity] = set()
+    partition_of: dict[Entity, int] = {}
     notices, geometry_dimension = [], 0
     for name, body in _sections(content):
         is_nodes = name in ("Nodes", "ParametricNodes", "NOD")
@@ -185,7 +207,7 @@ def parse_msh(content: bytes) -> RawMesh:
                 counts = _Numbers(body, byte_order).integers(size, 4)
                 geometry_dimension = int(np.flatnonzero(counts).max(initial=0))
             elif name == "PartitionedEntities":
-                notices.append("the file's partitions are ignored; it must hold all of them, not one")
+                partition_of = _partitions(_Numbers(body, byte_order), version, size)
             elif name == "Periodic" and _Numbers(body, byte_order if version >= 4 else "").data[:8].any():
                 notices.append("the mesh's periodicity is ignored: all boundaries are free (du/dn = 0)")
             elif is_nodes or name in ("Elements", "ELM"):
@@ -194,7 +216,7 @@ def parse_msh(content: bytes) -> RawMesh:
                 if version >= 4 and is_nodes:
                     nodes += _new_nodes(numbers, version, size)
                 elif version >= 4:
-                    blocks += _new_elements(numbers, version, size)
+                    blocks += _new_elements(numbers, version, size, saved)
                 elif is_nodes:
                     nodes += _old_nodes(numbers, int(count), name == "ParametricNodes")
                 else:
@@ -206,6 +228,9 @@ def parse_msh(content: bytes) -> RawMesh:
             ) from None
     if not blocks or not any(len(tags) for tags, _ in nodes):
         raise InputError("has no nodes or no elements. It is truncated, or was saved before meshing")
+    total = len(set(partition_of.values()))
+    if len({partition_of[entity] for entity in saved & partition_of.keys()}) == 1 < total:
+        raise InputError(f"holds only 1 of {total} partitions. Save the whole mesh in one file")
     return RawMesh(*_renumber(nodes, blocks), notices, geometry_dimension)
 
 
