@@ -1,0 +1,87 @@
+"""The Python API. Under MPI, all ranks make the same calls."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .case import Case, load_case
+from .launch import start_firedrake
+from .stopping import Stopper, parse_duration
+from .storage.stored import Run
+
+if TYPE_CHECKING:
+    from .driver import Step
+    from .studies.rates import Convergence
+
+Source = str | Path | Mapping[str, Any] | Case
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def run(
+    case: Source,
+    output: str | Path,
+    *,
+    overrides: Overrides = (),
+    resume: bool = False,
+    overwrite: bool = False,
+    wall_time: float | str | None = None,
+    callback: Callable[["Step"], object] | None = None,
+    comm: Any = None,
+) -> Run:
+    """Do what `llb run` does. The callback gets an object with `step`, `t`, `u` and `case` after each step.
+
+    A run that a signal or the wall time (in seconds) cut short has the status `stopped`.
+    """
+    case = load_case(case, overrides)
+    with _stopper(wall_time) as stopper:
+        comm = start_firedrake(stopper, comm)
+        from .driver import Job, drive
+
+        return drive(case, Path(output), Job(comm, stopper, resume, overwrite, callback))
+
+
+def converge(
+    case: Source,
+    output: str | Path,
+    *,
+    cells: Sequence[int] = (),
+    steps: Sequence[int] = (),
+    step_power: float = 0.0,
+    against: str | None = None,
+    overrides: Overrides = (),
+    resume: bool = False,
+    overwrite: bool = False,
+    wall_time: float | str | None = None,
+    comm: Any = None,
+) -> "Convergence | None":
+    """Do what `llb converge` does. The result has the table's `rows` and `remarks`; it is None if stopped."""
+    from .studies.plan import plan_sweep
+
+    plan = plan_sweep(load_case(case, overrides), cells, steps, step_power, against)
+    with _stopper(wall_time) as stopper:
+        comm = start_firedrake(stopper, comm)
+        from .driver import Job
+        from .studies.sweep import collect, run_levels
+
+        finished = run_levels(plan, Path(output), Job(comm, stopper, resume, overwrite))
+        return collect(plan, Path(output), comm) if finished else None
+
+
+def check(case: Source, *, overrides: Overrides = (), comm: Any = None) -> dict[str, str]:
+    """What `llb check` prints, as labelled text. Warnings go to the logger `llb`."""
+    case = load_case(case, overrides)
+    comm = start_firedrake(None, comm)
+    from .overview import overview
+
+    return overview(case, comm)
+
+
+def report(*folders: str | Path, output: str | Path | None = None) -> Path:
+    """Do what `llb report` does, and return the page's path. Call it on one rank only."""
+    from .reporting import write_report
+
+    return write_report([Path(folder) for folder in folders], Path(output) if output else None)
+
+
+def _stopper(wall_time: float | str | None) -> Stopper:
+    return Stopper(parse_duration(wall_time) if isinstance(wall_time, str) else wall_time)

@@ -1,0 +1,138 @@
+"""Compile forms once, then assemble them into integrals, vectors and block matrices."""
+
+import ctypes
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+from pyop2.compilation import load
+
+from .kernels import generate
+from .layout import Layout
+
+FLAGS = ("-fopenmp-simd", "-Wno-unused", "-Wno-psabi", "-Wno-missing-braces")
+_petsc = ctypes.CDLL(PETSc.__file__)  # petsc4py does not wrap the calls that expose a BAIJ matrix's values
+
+
+class Kernel:
+    def __init__(self, layout: Layout, forms: list[ufl.Form]) -> None:
+        self.layout = layout
+        code, self._inputs = generate(forms, layout.scalars.finat_element)
+        if any(field.function_space() != layout.space for field in self._inputs.fields):
+            raise ValueError("the fast assembly takes coefficients from its own space only")
+        self._run = load(code, "c", cppargs=FLAGS, ldargs=("-lm",), comm=layout.comm).kernel
+        self._run.argtypes = [ctypes.c_int, *[ctypes.c_void_p] * 7, ctypes.c_int]
+        self._run.restype = None
+
+    def __call__(self, cells: int, out: list[int], slots: int = 0, split: int = 0) -> None:
+        layout = self.layout
+        fields = np.array([f.dat.data_ro_with_halos.ctypes.data for f in self._inputs.fields], np.uintp)
+        constants = np.concatenate([[], *(constant.values() for constant in self._inputs.constants)])
+        targets = np.array(out, np.uintp)
+        arrays = layout.cell_vertices, layout.vertices, layout.cell_nodes, fields, constants, targets
+        self._run(cells, *(array.ctypes.data for array in arrays), slots, split)
+
+
+class IntegralAssembler:
+    """Several functionals in one pass over the cells."""
+
+    def __init__(self, layout: Layout, forms: Mapping[str, ufl.Form]) -> None:
+        self._names = list(forms)
+        self._kernel = Kernel(layout, list(forms.values()))
+
+    def __call__(self) -> dict[str, float]:
+        layout, totals = self._kernel.layout, np.zeros(len(self._names))
+        self._kernel(layout.owned_cells, [totals.ctypes.data])
+        layout.comm.Allreduce(MPI.IN_PLACE, totals)
+        return dict(zip(self._names, totals.tolist(), strict=True))
+
+
+class VectorAssembler:
+    def __init__(self, layout: Layout, form: ufl.Form) -> None:
+        self._kernel = None if form.empty() else Kernel(layout, [form])
+
+    def __call__(self, out: PETSc.Vec) -> PETSc.Vec:
+        out.zeroEntries()
+        if self._kernel:
+            layout = self._kernel.layout
+            with out as values:
+                self._kernel(len(layout.cell_nodes), [values.ctypes.data], split=layout.owned_nodes)
+        return out
+
+
+class MatrixAssembler:
+    """A BAIJ matrix of 3x3 blocks, filled in place.
+
+    `scalar` is an assembled AIJ matrix for one component, which is added to all three. It lets facet
+    integrals in, and may be assembled anew between calls.
+    """
+
+    def __init__(self, layout: Layout, form: ufl.Form, scalar: PETSc.Mat | None = None) -> None:
+        self._kernel = Kernel(layout, [form])
+        self._scalar, self._scalar_state = scalar, None
+        pattern = layout.scalar_matrix(mass=1.0) if scalar is None else scalar
+        starts, columns, _ = pattern.getValuesCSR()
+        size = (3 * layout.owned_nodes, None)
+        self.matrix = PETSc.Mat().createBAIJ((size, size), 3, csr=(starts, columns), comm=layout.comm)
+        self.matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+
+        # PETSc keeps this rank's own columns in one array and the others in a second, each row sorted.
+        first, last = pattern.getOwnershipRange()
+        self._own = (first <= columns) & (columns < last)
+        self._split = int(self._own.sum())
+        place = np.where(self._own, self._own.cumsum(), self._split + (~self._own).cumsum()) - 1
+        width = np.int64(pattern.size[1])
+        keys = np.repeat(np.arange(layout.owned_nodes) * width, np.diff(starts)) + columns
+        self._slots = np.full((*layout.cell_nodes.shape, layout.cell_nodes.shape[1]), -1, np.intc)
+        for a, rows in enumerate(layout.cell_nodes.T):
+            mine = rows < layout.owned_nodes
+            wanted = rows[mine, None] * width + layout.global_nodes[layout.cell_nodes[mine]]
+            self._slots[mine, a] = place[np.searchsorted(keys, wanted)]
+        if scalar is None:
+            pattern.destroy()
+
+    def __call__(self, scalar_factor: float = 1.0) -> PETSc.Mat:
+        self.matrix.zeroEntries()
+        with self._arrays() as addresses:
+            self._kernel(len(self._slots), addresses, self._slots.ctypes.data, self._split)
+            if self._scalar is not None and scalar_factor:
+                self._add_scalar(self._scalar, scalar_factor, addresses)
+        self.matrix.assemble()
+        return self.matrix
+
+    def _add_scalar(self, scalar: PETSc.Mat, factor: float, addresses: list[int]) -> None:
+        if self._scalar_state != scalar.stateGet():
+            values = scalar.getValuesCSR()[2]
+            self._scalar_state, self._scalar_parts = (
+                scalar.stateGet(),
+                (values[self._own], values[~self._own]),
+            )
+        for address, part in zip(addresses, self._scalar_parts, strict=False):
+            if part.size:
+                blocks = np.ctypeslib.as_array(
+                    ctypes.cast(address, ctypes.POINTER(ctypes.c_double)), (part.size, 9)
+                )
+                for diagonal in (0, 4, 8):
+                    blocks[:, diagonal] += factor * part
+
+    @contextmanager
+    def _arrays(self) -> Iterator[list[int]]:
+        whole = ctypes.c_void_p(self.matrix.handle)
+        parts = [whole]
+        if self.matrix.getType() == PETSc.Mat.Type.MPIBAIJ:
+            parts = [ctypes.c_void_p(), ctypes.c_void_p()]
+            _check(_petsc.MatMPIBAIJGetSeqBAIJ(whole, *map(ctypes.byref, parts), None))
+        arrays = [ctypes.c_void_p() for _ in parts]
+        for part, array in zip(parts, arrays, strict=True):
+            _check(_petsc.MatSeqBAIJGetArray(part, ctypes.byref(array)))
+        yield [array.value or 0 for array in arrays]
+        for part, array in zip(parts, arrays, strict=True):
+            _check(_petsc.MatSeqBAIJRestoreArray(part, ctypes.byref(array)))
+
+
+def _check(code: int) -> None:
+    if code:
+        raise PETSc.Error(code)

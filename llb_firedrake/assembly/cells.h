@@ -1,0 +1,83 @@
+/* The part of every generated kernel that does not depend on the form.
+   DIM is the dimension and NODES the number of nodes of a cell. A V holds one number for each of LANES cells. */
+#include <math.h>
+#include <stddef.h>
+
+#define LANES 8
+typedef double V __attribute__((vector_size(8 * LANES)));
+#define INLINE static inline __attribute__((always_inline))
+#define FOR(i, n) for (int i = 0; i < (n); i++)
+#define EACH(code) ({ V each; _Pragma("omp simd") FOR(l, LANES) each[l] = (code); each; })
+#define ZERO ((V){0})
+
+/* Read values at the nodes of a batch of cells. Spare lanes repeat the last cell. */
+INLINE void gather(V *out, const double *data, const int *map, int nodes, int width, int used) {
+  FOR(a, nodes) FOR(i, width) {
+#define AT(l) data[(size_t)map[(l < used ? l : used - 1) * nodes + a] * width + i]
+    out[a * width + i] = (V){AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7)};
+  }
+}
+
+/* Set K to the inverse of the Jacobian, and return the size of its determinant. */
+INLINE V geometry(const V X[DIM + 1][DIM], V K[DIM][DIM]) {
+  V J[DIM][DIM], det = ZERO;
+  FOR(i, DIM) FOR(j, DIM) J[i][j] = X[j + 1][i] - X[0][i];
+  FOR(i, DIM) FOR(j, DIM) {
+#if DIM == 1
+    K[j][i] = ZERO + 1.0;
+#elif DIM == 2
+    K[j][i] = (i == j ? 1.0 : -1.0) * J[1 - i][1 - j];
+#else
+    K[j][i] = J[(i + 1) % 3][(j + 1) % 3] * J[(i + 2) % 3][(j + 2) % 3]
+            - J[(i + 1) % 3][(j + 2) % 3] * J[(i + 2) % 3][(j + 1) % 3];
+#endif
+  }
+  FOR(j, DIM) det += J[0][j] * K[j][0];
+  const V inverse = 1.0 / det;
+  FOR(i, DIM) FOR(j, DIM) K[i][j] *= inverse;
+  return EACH(fabs(det[l]));
+}
+
+INLINE void gradients(V G[NODES][DIM], const double reference[NODES][DIM], const V K[DIM][DIM]) {
+  FOR(a, NODES) FOR(i, DIM) {
+    V sum = ZERO;
+    FOR(j, DIM) sum += reference[a][j] * K[j][i];
+    G[a][i] = sum;
+  }
+}
+
+INLINE V position(const V X[DIM + 1][DIM], const double *corner, int i) {
+  V sum = ZERO;
+  FOR(a, DIM + 1) sum += corner[a] * X[a][i];
+  return sum;
+}
+
+INLINE V value(const V U[NODES][3], const double *basis, int i) {
+  V sum = ZERO;
+  FOR(a, NODES) sum += basis[a] * U[a][i];
+  return sum;
+}
+
+INLINE V slope(const V U[NODES][3], const V G[NODES][DIM], int i, int direction) {
+  V sum = ZERO;
+  FOR(a, NODES) sum += G[a][direction] * U[a][i];
+  return sum;
+}
+
+/* Add to the nodes that this rank owns. */
+INLINE void scatter_vector(double *out, const V R[NODES][3], const int *map, int owned, int used) {
+  FOR(l, used) FOR(a, NODES) {
+    const size_t node = map[l * NODES + a];
+    if (node < (size_t)owned) FOR(i, 3) out[3 * node + i] += R[a][i][l];
+  }
+}
+
+/* Add to the blocks of a BAIJ matrix. Slots below `split` are in its first array; -1 is another rank's row. */
+INLINE void scatter_matrix(double *const *out, const V A[NODES * NODES][9], const int *slots, int split, int used) {
+  FOR(l, used) FOR(pair, NODES * NODES) {
+    const ptrdiff_t slot = slots[l * NODES * NODES + pair];
+    if (slot < 0) continue;
+    double *restrict block = slot < split ? out[0] + 9 * slot : out[1] + 9 * (slot - split);
+    FOR(i, 9) block[i] += A[pair][i][l];
+  }
+}

@@ -1,0 +1,67 @@
+"""Where the nodes, cells and matrix entries of a function space lie on this rank."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import scipy.sparse
+from firedrake.petsc import PETSc
+
+
+class Layout:
+    """The space V_h. Its mesh must overlap by vertices, so that each rank can complete its own rows."""
+
+    def __init__(self, mesh: fd.MeshGeometry, degree: int) -> None:
+        self.mesh, self.degree, self.comm = mesh, degree, mesh.comm
+        self.space = fd.VectorFunctionSpace(mesh, "CG", degree, dim=3)
+        self.scalars = fd.FunctionSpace(mesh, "CG", degree)
+        self.owned_nodes, self.owned_cells = self.scalars.node_set.size, mesh.cell_set.size
+        nodes = self.scalars.cell_node_map().values_with_halo
+        needed = (nodes < self.owned_nodes).any(axis=1)
+        needed[: self.owned_cells] = True
+        self.cell_nodes = nodes[needed].astype(np.intc)
+        self.cell_vertices = mesh.coordinates.cell_node_map().values_with_halo[needed].astype(np.intc)
+        self.vertices = np.array(mesh.coordinates.dat.data_ro_with_halos).reshape(
+            -1, mesh.geometric_dimension
+        )
+        self.global_nodes = self.scalars.dof_dset.lgmap.indices
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The coordinates of the nodes that this rank owns."""
+        return self.positions_with_halo[: self.owned_nodes]
+
+    @cached_property
+    def positions_with_halo(self) -> np.ndarray:
+        nodes = self.scalars.finat_element.fiat_equivalent.dual_basis()
+        points = np.array([next(iter(node.get_point_dict())) for node in nodes])
+        positions = np.zeros((len(self.global_nodes), self.mesh.geometric_dimension))
+        positions[self.cell_nodes] = (
+            np.column_stack([1 - points.sum(1), points]) @ self.vertices[self.cell_vertices]
+        )
+        return positions
+
+    def scalar_matrix(self, mass: float = 0.0, stiffness: float = 0.0) -> PETSc.Mat:
+        """mass <u, v> + stiffness <grad u, grad v> for one component."""
+        u, v = fd.TrialFunction(self.scalars), fd.TestFunction(self.scalars)
+        form = fd.Constant(mass) * u * v + fd.Constant(stiffness) * fd.dot(fd.grad(u), fd.grad(v))
+        return fd.assemble(form * fd.dx, mat_type="aij").petscmat
+
+    def vector(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((3 * self.owned_nodes, None), bsize=3, comm=self.comm)
+
+
+def local_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
+    """This rank's rows of an AIJ matrix, with global column numbers."""
+    starts, columns, values = matrix.getValuesCSR()
+    return scipy.sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.size[1]))
+
+
+def from_rows(
+    rows: scipy.sparse.csr_array, local_columns: int, comm: object, components: int = 1
+) -> PETSc.Mat:
+    """The AIJ matrix that acts as `rows` on each of several interleaved components."""
+    rows = scipy.sparse.kron(rows, scipy.sparse.identity(components), format="coo").tocsr()
+    sizes = (rows.shape[0], None), (components * local_columns, rows.shape[1])
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ(sizes, bsize=components, csr=csr, comm=comm)

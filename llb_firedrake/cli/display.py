@@ -1,0 +1,93 @@
+"""What the command shows: messages, progress and tables, from one rank."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+from ..parallel import log
+
+if TYPE_CHECKING:
+    from ..driver import Step
+    from ..studies.rates import Convergence
+
+
+class Messages(logging.Handler):
+    """Looks the streams up each time, since a progress bar redirects them to print above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(
+            record.getMessage(),
+            file=sys.stderr if record.levelno >= logging.WARNING else sys.stdout,
+            flush=True,
+        )
+
+
+class Progress:
+    """A bar on a terminal; in a log, lines that grow rarer."""
+
+    def __init__(self) -> None:
+        self._case: object = None
+        self._bar: Any = None
+
+    def __call__(self, step: "Step") -> None:
+        now, share = time.monotonic(), step.t / step.case.time.end
+        if step.case is not self._case:
+            self._case, self._began, self._first_share, self._next_line = step.case, now, share, now + 5
+            self._open_bar()
+        pace = (now - self._began) / (share - self._first_share) if share > self._first_share else None
+        left = timedelta(seconds=round(min(max(pace * (1 - share), 0), 1e9))) if pace else "?"
+        text = f"step {step.step}, t = {step.t:.4g}"
+        if self._bar:
+            self._bar.update(self._task, completed=share, description=text, left=left)
+        elif now >= self._next_line:
+            log.info("%s (%.0f%%), %s left", text, 100 * share, left)
+            self._next_line = now + min(now - self._began, 300)
+
+    def _open_bar(self) -> None:
+        self.close()
+        if sys.stderr.isatty() and sys.stdout.isatty():
+            from rich import progress
+
+            columns = (
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                "{task.fields[left]} left",
+                "{task.description}",
+            )
+            self._bar = progress.Progress(*columns, transient=True, refresh_per_second=4)
+            self._task = self._bar.add_task("", total=1.0, left="?")
+            self._bar.start()
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+
+
+def print_columns(rows: Iterable[Sequence[str]], align: str = "<") -> None:
+    """Plain text that no terminal's width folds, for logs and for grep."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(f"{text:{align}{width}}" for text, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_convergence(result: "Convergence", units: dict[str, str]) -> None:
+    formats = {"cells": "d", "h": ".4g", "time_step": ".4g", "dofs": "d"}
+    formats |= {"error_l2": ".3e", "rate_l2": ".2f", "error_h1": ".3e", "rate_h1": ".2f"}
+    header = [f"{name} [{units[name]}]" if units.get(name) else name for name in formats]
+    rows = [
+        ["" if row[name] is None else format(row[name], spec) for name, spec in formats.items()]
+        for row in result.rows
+    ]
+    theory = [
+        "expected",
+        *(f"{result.expected[name]:.2f}" if name in result.expected else "" for name in list(formats)[1:]),
+    ]
+    reference = "[exact]" if result.against == "exact" else "the next level"
+    print(f"Largest errors over time, against {reference}; rates in {result.variable}")
+    print_columns([header, *rows, theory], ">")
+    for remark in result.remarks:
+        print(remark)

@@ -1,0 +1,135 @@
+"""The time loop: starting or resuming a run in a folder, and ending it cleanly."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .case import Case
+from .errors import InputError, LLBError, SolverError
+from .parallel import Notes, log, on_root
+from .recorder import Recorder
+from .simulation import Simulation
+from .solvers.options import underneath, unused
+from .stopping import Stopper
+from .storage.checkpoints import Checkpoint, newest_checkpoint
+from .storage.compatibility import differences
+from .storage.folder import Folder
+from .storage.stored import Run, stored_case
+
+
+class Step(NamedTuple):
+    """What a callback gets after each step. `u` is overwritten by the next one."""
+
+    step: int
+    t: float
+    u: Any
+    case: Case
+
+
+class Job(NamedTuple):
+    """How to run, as opposed to what."""
+
+    comm: Any
+    stopper: Stopper
+    resume: bool = False
+    overwrite: bool = False
+    callback: Callable[[Step], object] | None = None
+
+
+def drive(case: Case, path: Path, job: Job, build: Callable[..., Simulation] = Simulation) -> Run:
+    """Nothing in the folder changes until the case, the mesh and the solver have all been accepted."""
+    began, comm, notes = time.perf_counter(), job.comm, Notes(job.comm)
+    folder = Folder(path, notes)
+    if job.resume and job.overwrite:
+        raise InputError("choose one of resume and overwrite")
+    if case.initial.from_ and case.initial.from_.resolve() == path.resolve():
+        raise InputError(f"initial.from: {path} is also the output folder; choose another with -o")
+    try:
+        before = on_root(comm, lambda: _claim(folder, job, create=False))
+        checkpoint = newest_checkpoint(path, comm, notes) if job.resume else None
+        if job.resume and on_root(comm, lambda: _already_finished(case, path, checkpoint)):
+            if comm.rank == 0:
+                log.info("%s is finished already", path)
+            return Run(path, comm)
+        notes.warnings += checkpoint.header["warnings"] if checkpoint else []
+        with underneath(case.petsc):
+            with job.stopper.deferred():
+                simulation = build(case, comm, notes, checkpoint)
+            if on_root(comm, lambda: _claim(folder, job, create=True)) != before:
+                raise InputError(f"another job wrote to {path} while this one was starting")
+            recorder = Recorder(folder, simulation, checkpoint, time.perf_counter() - began)
+            _loop(simulation, recorder, job)
+    finally:
+        folder.unlock()
+    return Run(path, comm)
+
+
+def _claim(folder: Folder, job: Job, create: bool) -> list[Path]:
+    folder.lock(create)
+    if not (job.resume or job.overwrite):
+        folder.refuse_results()
+    return folder.own_files()
+
+
+def _already_finished(case: Case, path: Path, checkpoint: Checkpoint | None) -> bool:
+    """Refuses a case that cannot continue what the folder holds."""
+    if checkpoint is None:
+        if (path / "summary.json").exists():  # starting afresh will replace these results
+            run = Run(path)
+            require_same(run.case, None, case.for_dimension(run.summary["mesh"]["dimension"]), path)
+        return False
+    header = checkpoint.header
+    require_same(
+        stored_case(checkpoint), header["mesh_sha256"], case.for_dimension(header["dimension"]), path
+    )
+    if header["t"] > case.time.end * (1 + 2e-9):
+        raise InputError(
+            f"time.end: the run in {path} has reached t = {header['t']:g}, beyond {case.time.end:g}"
+        )
+    if header["t"] < case.time.end * (1 - 2e-9) or not (path / "summary.json").exists():
+        return False
+    return Run(path).status == "finished" and Run(path).summary["steps"] == header["step"]
+
+
+def require_same(stored: Case, mesh_digest: str | None, case: Case, path: Path) -> None:
+    if lines := differences(stored, mesh_digest, case):
+        advice = "Undo the change, or start a new run in another folder; initial.from can take over this one's state"
+        raise InputError("\n  ".join([f"the run in {path} has another case:", *lines]) + f"\n{advice}")
+
+
+def _loop(simulation: Simulation, recorder: Recorder, job: Job) -> None:
+    history, comm = simulation.history, job.comm
+    first_step = history.step
+    if comm.rank == 0:
+        start = f"resuming from step {first_step}" if first_step else "starting"
+        unknowns, method = simulation.problem.layout.space.dim(), simulation.scheme.ladder.method
+        log.info(
+            f"{start}: {simulation.case.scheme.name}, {unknowns:,} unknowns on {comm.size} rank(s), {method}"
+        )
+    try:
+        recorder.record()
+        while not simulation.scheme.finished:
+            if reason := job.stopper.reason(comm, recorder.seconds_to_go_on):
+                recorder.save("stopped", f"stopped by {reason}")
+                return
+            with recorder.timing("solve"):
+                simulation.advance()
+            recorder.record()
+            if history.step == first_step + 1 and (idle := comm.bcast(unused())):
+                simulation.notes.warn(f"unused PETSc option(s), perhaps misspelt: -{', -'.join(idle)}")
+            if job.callback:
+                job.callback(Step(history.step, simulation.t, simulation.u, simulation.case))
+            if not simulation.scheme.finished and recorder.checkpoint_due():
+                recorder.save("running")
+        recorder.save("finished")
+    except (SolverError, InputError) as error:  # the history still holds the last good step
+        recorder.save("failed", str(error))
+        raise type(error)(
+            f"{error}.\nThe results up to step {history.step} are kept, with a checkpoint"
+        ) from None
+    except LLBError as error:  # a file could not be written
+        with contextlib.suppress(LLBError):
+            recorder.write_summary("failed", str(error))
+        raise

@@ -1,0 +1,62 @@
+"""How much memory a run will need, and how much there is."""
+
+import contextlib
+import math
+import resource
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from .case import Case
+from .errors import InputError
+
+PER_RANK = 0.25e9  # Python, Firedrake and PETSc
+PER_CELL = {1: 400, 2: 700, 3: 1700}  # the mesh
+PAIRS = {(1, 1): 3, (1, 2): 4, (2, 1): 7, (2, 2): 11.5, (3, 1): 15, (3, 2): 28.75}  # a node's neighbours
+PER_NODE, PER_PAIR, PER_PAIR_MULTIGRID = 1000, 150, 200  # fitted to benchmarks/scaling.py
+
+
+def estimate(case: Case, dimension: int, cells: int, ranks: int, multigrid: bool = False) -> float:
+    """Peak bytes, summed over the ranks."""
+    degree = case.for_dimension(dimension).scheme.degree or 1
+    nodes = cells * degree**dimension / math.factorial(dimension)
+    pairs = PAIRS[dimension, degree] * (2.3 if case.scheme.name == "bdf2" and case.nu else 1)
+    per_node = PER_NODE * (1.5 if case.scheme.name == "nonlinear" else 1)
+    per_node += pairs * (PER_PAIR + multigrid * PER_PAIR_MULTIGRID)
+    return ranks * PER_RANK + cells * PER_CELL[dimension] + nodes * per_node
+
+
+def available(comm: Any) -> float:
+    """Bytes for all ranks: each has its share of its machine or control group, within its own limit."""
+    from mpi4py import MPI
+
+    limits = [float(psutil.virtual_memory().total)]
+    with contextlib.suppress(OSError):
+        group = Path(
+            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2]
+        )
+        for file in (folder / "memory.max" for folder in (group, *group.parents)):
+            if file.exists() and (text := file.read_text().strip()).isdigit():
+                limits.append(int(text))
+    neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    share, own = min(limits) / neighbours.size, resource.getrlimit(resource.RLIMIT_AS)[0]
+    neighbours.Free()
+    return comm.allreduce(share if own == resource.RLIM_INFINITY else min(share, own))
+
+
+def require_room(case: Case, dimension: int, cells: int, comm: Any) -> None:
+    if not (case.mesh and case.mesh.check_memory):
+        return
+    cells = min(cells, 10**100)
+    need, room = estimate(case, dimension, cells, comm.size), available(comm)
+    if need > 1.25 * room:
+        raise InputError(
+            f"mesh: {cells:.3g} cells need about {need / 1e9:.3g} GB of memory, and this job has {room / 1e9:.3g} GB. "
+            "Lower mesh.cells or mesh.refine, use more nodes, or try anyway with --set mesh.check_memory=false"
+        )
+
+
+def peak(comm: Any) -> int:
+    """Bytes, summed over the ranks."""
+    return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024))

@@ -1,0 +1,1 @@
+"""From a mesh description to a distributed mesh."""

@@ -1,0 +1,58 @@
+"""What `llb check` says of a case."""
+
+from typing import Any
+
+from . import memory
+from .assessment import assess
+from .case import Case
+from .parallel import Notes
+from .simulation import place
+from .solvers.methods import methods_for, stiffness
+from .solvers.options import underneath
+
+COEFFICIENTS = {
+    "gamma": "m/(A s)", "alpha": "m/(A s)", "sigma": "A m", "kappa": "A/m", "mu": "", "lambda_": "A/m",
+    "beta1": "", "beta2": "",
+}  # fmt: skip
+
+
+def overview(case: Case, comm: Any) -> dict[str, str]:
+    notes = Notes(comm)
+    problem, start, _ = place(case, comm, notes)
+    case, facts, found = problem.case, problem.facts, assess(problem)
+    c, time, unknowns = case.coefficients_at(0.0), case.time, problem.layout.space.dim()
+    metre, second = (" m", " s") if case.material else ("", "")
+    number = stiffness(case, facts, time.step, found.start_size if start is None else problem.largest(start))
+    with underneath(case.petsc):
+        first, *fallbacks = methods_for(case, facts, unknowns, number)
+    need = memory.estimate(case, facts.dimension, facts.cells, comm.size, first.options["pc_type"] == "mg")
+
+    variant = f", {case.scheme.solver}, {case.scheme.mass} mass" if case.scheme.name == "nonlinear" else ""
+    steps = f"adaptive, from {time.step:g}" if time.tolerance else f"{time.steps} of {time.step:g}"
+    lines = {
+        "dimension": str(facts.dimension),
+        "cells": str(facts.cells),
+        "bounding box": " x ".join(f"[{a:g}, {b:g}]" for a, b in zip(facts.lower, facts.upper, strict=True))
+        + metre,
+        "volume": f"{facts.volume:g}" + (f" m^{facts.dimension}" if metre else ""),
+        "cell size": f"smallest {facts.smallest:.4g}{metre}, largest {facts.largest:.4g}{metre} (longest edge)",
+        "scheme": f"{case.scheme.name}, P{case.scheme.degree}{variant}",
+        "unknowns": str(unknowns),
+        "steps": f"{steps}{second}, to t = {time.end:g}{second}",
+        "stiffness": f"{number:.3g}",
+        "solver": first.name,
+        "fallback": ", then ".join(method.name for method in fallbacks) or "none",
+        "memory": f"about {need / 1e9:.2g} GB on {comm.size} rank(s), without the factors of a direct solve",
+    }
+    if case.material and case.temperature:
+        lines["temperature"] = f"{float(case.temperature(t=0.0)):g} K at t = 0, which gives the following"
+        lines |= {
+            name.rstrip("_"): f"{getattr(c, name) + 0:.9g} {unit}".strip()
+            for name, unit in COEFFICIENTS.items()
+        }
+        if case.nu:
+            lines["drift speed"] = f"{problem.peak('current', case.nu):.6g} m/s at most"
+    lines["relaxation time"] = f"{c.relaxation_time:.9g}{second}"
+    lines["correlation length"] = f"{c.correlation_length:.6g}{metre}"
+    found.speak(notes)
+    return lines | found.figures

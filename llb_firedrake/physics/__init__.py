@@ -1,0 +1,1 @@
+"""The equation as UFL: its coefficients, energy terms and torques. Nothing here knows of time steps."""

@@ -1,0 +1,155 @@
+"""Writes a simulation's results as they fall due, in an order that survives a kill at any moment."""
+
+import json
+import platform
+import statistics
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib import metadata
+from typing import Any
+
+from firedrake.petsc import PETSc
+
+from . import __version__, memory
+from .diagnostics import units
+from .parallel import on_root
+from .simulation import Simulation
+from .storage.checkpoints import Checkpoint, write_checkpoint
+from .storage.fields import cut_snapshots, write_snapshot
+from .storage.files import write_whole
+from .storage.folder import CASE_HEADING, Folder
+from .storage.table import append_row, cut_table, flush_table
+
+
+class Recorder:
+    def __init__(
+        self, folder: Folder, simulation: Simulation, checkpoint: Checkpoint | None, setup: float
+    ) -> None:
+        self._path, self._simulation, self._comm = folder.path, simulation, simulation.problem.comm
+        self._output, self._case_text = simulation.case.output, simulation.case.to_toml()
+        header = checkpoint.header if checkpoint else {}
+        self.seconds = dict.fromkeys(("setup", "solve", "diagnostics", "fields", "checkpoints"), 0.0)
+        self.seconds |= header.get("seconds", {})
+        self.seconds["setup"] += setup
+        self.longest = dict.fromkeys(self.seconds, 0.0)
+        self._step_seconds: deque[float] = deque(maxlen=10_000)
+        self._saved_step, self._saved_at = header.get("step"), time.monotonic()
+        self._earlier_rate = header.get("seconds_per_step")
+        # The last step that each record holds in its own right, rather than as the run's last step.
+        self._regular = dict(header.get("regular", {"diagnostics": -1, "fields": -1}))
+        self._versions = {name: metadata.version(name) for name in ("firedrake", "numpy", "mpi4py")} | {
+            "llb": __version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "python": platform.python_version(),
+        }
+
+        def prepare() -> None:
+            if checkpoint:
+                folder.remove_unfinished()
+                cut_snapshots(self._path, self._regular["fields"])
+                if cut_table(self._path, self._regular["diagnostics"]) < self._regular["diagnostics"]:
+                    simulation.notes.warn(
+                        "diagnostics.csv was cut or removed before resuming, and lacks earlier rows"
+                    )
+            else:
+                folder.clear()
+            write_whole(self._path / "case.toml", CASE_HEADING + self._case_text)
+
+        on_root(self._comm, prepare)
+        self.write_summary("running")
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        took = time.perf_counter() - began
+        if phase == "solve" and self.longest[phase]:  # the first step pays for setting up
+            self._step_seconds.append(took)
+        self.seconds[phase] += took
+        self.longest[phase] = max(self.longest[phase], took)
+
+    @property
+    def seconds_to_go_on(self) -> float:
+        """Ample time for one more step, then for saving and leaving."""
+        step = sum(self.longest[phase] for phase in ("solve", "diagnostics", "fields"))
+        # Until one has been timed, allow a checkpoint a second for 100,000 unknowns on a rank.
+        return (
+            2 * step
+            + 2 * (self.longest["checkpoints"] or self._simulation.problem.layout.owned_nodes * 3e-5)
+            + 1
+        )
+
+    def record(self) -> None:
+        """Write what is due at the present step."""
+        simulation, step = self._simulation, self._simulation.history.step
+        last = simulation.scheme.finished
+        due = step % self._output.diagnostics_every == 0
+        if (due or last) and step > self._regular["diagnostics"]:
+            with self.timing("diagnostics"):
+                row = simulation.measure()
+                on_root(self._comm, lambda: append_row(self._path, row))
+            self._regular["diagnostics"] = step if due else self._regular["diagnostics"]
+        if self._output.fields_every:
+            due = step % self._output.fields_every == 0
+            if (due or last) and step > self._regular["fields"]:
+                with self.timing("fields"):
+                    write_snapshot(self._path, simulation.problem.layout, simulation.u, step, simulation.t)
+                self._regular["fields"] = step if due else self._regular["fields"]
+
+    def checkpoint_due(self) -> bool:
+        if self._output.checkpoint_every:
+            return self._simulation.history.step % self._output.checkpoint_every == 0
+        return self._comm.bcast(time.monotonic() - self._saved_at >= self._output.checkpoint_seconds)
+
+    def save(self, status: str, message: str = "") -> None:
+        """A checkpoint, unless this step has one, and then the summary."""
+        simulation, step = self._simulation, self._simulation.history.step
+        if step != self._saved_step:
+            with self.timing("checkpoints"):
+                on_root(self._comm, lambda: flush_table(self._path))
+                functions, numbers = simulation.state()
+                header = numbers | {
+                    "step": step,
+                    "t": simulation.t,
+                    "finished": simulation.scheme.finished,
+                    "case": self._case_text,
+                    "dimension": simulation.problem.facts.dimension,
+                    "mesh_sha256": simulation.mesh_digest,
+                    "regular": self._regular,
+                    "warnings": simulation.notes.warnings,
+                    "seconds": self.seconds,
+                    "seconds_per_step": self._seconds_per_step(),
+                }
+                write_checkpoint(self._path, self._comm, functions, header, self._output.checkpoints_kept)
+            self._saved_step, self._saved_at = step, time.monotonic()
+        self.write_summary(status, message)
+
+    def _seconds_per_step(self) -> float | None:
+        return statistics.median(self._step_seconds) if self._step_seconds else self._earlier_rate
+
+    def write_summary(self, status: str, message: str = "") -> None:
+        simulation, problem = self._simulation, self._simulation.problem
+        summary: dict[str, Any] = {
+            "program": "llb",
+            "status": status,
+            "message": message,
+            "warnings": simulation.notes.warnings,
+            "steps": simulation.history.step,
+            "t": simulation.t,
+            "dofs": problem.layout.space.dim(),
+            "ranks": self._comm.size,
+            "solver": simulation.scheme.ladder.method,
+            "seconds_per_step": self._seconds_per_step(),
+            "seconds": self.seconds,
+            "peak_memory_bytes": memory.peak(self._comm),
+            "mesh": asdict(problem.facts),
+            "start_max": simulation.start_size,
+            "units": units(problem.facts.dimension) if simulation.case.material else {},
+            "versions": self._versions,
+        }
+        on_root(
+            self._comm, lambda: write_whole(self._path / "summary.json", json.dumps(summary, indent=1) + "\n")
+        )

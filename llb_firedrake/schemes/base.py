@@ -1,0 +1,94 @@
+"""What the schemes share: the step's symbols, the first guess, and the solve of a linear form."""
+
+from collections.abc import Callable
+from functools import cache
+
+import firedrake as fd
+import ufl
+from firedrake.petsc import PETSc
+
+from ..assembly import MatrixAssembler, VectorAssembler
+from ..problem import Problem
+from ..solvers.linear import LinearSolver
+from ..solvers.methods import Ladder, Method, Work, methods_for, stiffness
+from ..solvers.multigrid import prolongations
+from .history import History
+
+
+class Scheme:
+    """`advance` adds one step to the history, and leaves it untouched if the step fails."""
+
+    order = 1  # in time
+    ladder: Ladder
+
+    def __init__(self, problem: Problem, history: History) -> None:
+        self.problem, self.history = problem, history
+        self.eq, self.dx, self.layout = problem.equation, problem.dx, problem.layout
+        self.u, self.u_old = fd.Function(self.layout.space), history.levels[0]
+        self.k = fd.Constant(problem.case.time.step)
+        # Times this, a step's matrix has entries near 1 in any units, so no absolute threshold of PETSc's bites.
+        self.scale = self.k / fd.Constant(problem.cell_volume)
+        self.prolongations: Callable[[], list[PETSc.Mat]] = cache(
+            lambda: prolongations(problem.layout, problem.facts, problem.box)
+        )
+        self.size = problem.largest(self.u_old)  # max|u|
+        self.set_up()
+        self.ladder.prepare(self.methods()[0])  # so that a bad option shows before the first step
+
+    def set_up(self) -> None:
+        raise NotImplementedError
+
+    def solve(self) -> Work:
+        """Find self.u, starting from its present value."""
+        raise NotImplementedError
+
+    @property
+    def finished(self) -> bool:
+        return self.history.step >= self.problem.case.time.steps
+
+    def advance(self) -> Work:
+        t = (self.history.step + 1) * self.problem.case.time.step
+        work = self.attempt(t)
+        self.history.push(self.u, t)
+        return work
+
+    def attempt(self, t: float) -> Work:
+        history = self.history
+        self.eq.set_time(t)
+        guess, slope = history.extrapolate(t), history.extrapolate(t, levels=2)
+        # Where the steps do not resolve the motion, extrapolation does harm.
+        trusted = history.norm(guess - slope) <= history.norm(slope - self.u_old.dat.data_ro) / 2
+        self.u.dat.data_wo[:] = guess if trusted else self.u_old.dat.data_ro
+        work = self.solve()
+        self.size = self.problem.largest(self.u)
+        return work
+
+    def methods(self) -> list[Method]:
+        case, facts = self.problem.case, self.problem.facts
+        return methods_for(
+            case, facts, self.layout.space.dim(), stiffness(case, facts, float(self.k), self.size)
+        )
+
+
+class LinearStep:
+    """A form that is linear in its trial function, ready to be solved into a scheme's `u`."""
+
+    def __init__(
+        self, scheme: Scheme, form: ufl.Form, scalar: PETSc.Mat = None, tolerance: float = 1e-10
+    ) -> None:
+        self._scheme, self._load = scheme, scheme.layout.vector()
+        bilinear, linear = ufl.system(scheme.scale * form)
+        self._matrix = MatrixAssembler(scheme.layout, bilinear, scalar)
+        self._vector = VectorAssembler(scheme.layout, linear)
+        self.ladder = Ladder(
+            lambda method: LinearSolver(
+                self._matrix.matrix, self._load, scheme.u, method, scheme.prolongations, tolerance
+            ),
+            scheme.u,
+            scheme.problem.notes,
+        )
+
+    def solve(self, scalar_factor: float = 0.0) -> Work:
+        self._matrix(scalar_factor)
+        self._vector(self._load)
+        return self.ladder.solve(self._scheme.methods(), self._scheme.u_old)

@@ -1,0 +1,38 @@
+"""The last three solutions: all that any scheme carries from one step to the next."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import firedrake as fd
+import numpy as np
+
+
+@dataclass
+class History:
+    levels: list[fd.Function]  # newest first
+    times: list[float] = field(default_factory=lambda: [0.0])  # of the levels that hold a solution
+    step: int = 0
+    next_step: float = 0.0  # the size that an adaptive scheme will try next
+
+    def push(self, u: fd.Function, t: float) -> None:
+        # Forms hold on to the functions, so the values move and the functions stay.
+        for older, newer in zip(self.levels[::-1], [*self.levels[-2::-1], u], strict=True):
+            older.dat.data_wo[:] = newer.dat.data_ro
+        self.times = [t, *self.times][: len(self.levels)]
+        self.step += 1
+
+    def combine(self, weights: Sequence[float]) -> np.ndarray:
+        """This rank's values of a weighted sum of the newest levels."""
+        values = np.array([level.dat.data_ro for level in self.levels[: len(weights)]])
+        return np.einsum("l,lni->ni", weights, values)
+
+    def extrapolate(self, t: float, levels: int = 3) -> np.ndarray:
+        """The value at t of the polynomial through the newest levels."""
+        times = self.times[:levels]
+        return self.combine([math.prod((t - s) / (own - s) for s in times if s != own) for own in times])
+
+    def norm(self, values: np.ndarray) -> float:
+        """The root mean square over all nodes."""
+        space = self.levels[0].function_space()
+        return math.sqrt(3 * space.comm.allreduce(float(np.vdot(values, values))) / space.dim())

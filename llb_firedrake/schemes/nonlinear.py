@@ -1,0 +1,124 @@
+"""The paper's second scheme, which dissipates energy at any step size, with its two solvers."""
+
+import math
+from functools import cached_property
+
+import firedrake as fd
+from ufl import Form, dot
+from ufl.core.expr import Expr
+
+from ..assembly import IntegralAssembler
+from ..errors import SolverError
+from ..physics.equation import Equation, Quadrature
+from ..physics.terms import effective_field, precession, source, spin_torque
+from ..solvers.linear import MassSolver
+from ..solvers.methods import Ladder, Method, Solver, Work
+from ..solvers.newton import NEEDS_JACOBIAN, CoupledNewton, Eliminated, EliminatedNewton, Field
+from .base import LinearStep, Scheme
+from .linear import linear_form
+
+
+def evolution_form(eq: Equation, dx: Quadrature, k: Expr, u: Expr, u_old: Expr, H: Expr, chi: Expr) -> Form:
+    """The first equation."""
+    return (
+        dot((u - u_old) / k, chi) * dx(2)
+        - precession(eq, dx, u, H, chi)
+        - eq.alpha * dot(H, chi) * dx(2)
+        - spin_torque(eq, dx, u, u_old, chi)
+        - source(eq, dx, chi)
+    )
+
+
+def field_form(eq: Equation, dx: Quadrature, u: Expr, H: Expr, psi: Expr) -> Form:
+    """The second equation."""
+    return dot(H, psi) * dx(2) - effective_field(eq, dx, u, u, psi)
+
+
+def fixed_point_form(
+    eq: Equation, dx: Quadrature, k: Expr, u: Expr, u_old: Expr, w: Expr, H: Expr, chi: Expr
+) -> Form:
+    """One pass of the appendix's iteration; H belongs to the last iterate w."""
+    return (
+        dot((u - u_old) / k, chi) * dx(2)
+        - precession(eq, dx, u, H, chi)
+        - eq.alpha * effective_field(eq, dx, u, w, chi)
+        - spin_torque(eq, dx, u, u_old, chi)
+        - source(eq, dx, chi)
+    )
+
+
+class Nonlinear(Scheme):
+    def set_up(self) -> None:
+        space = self.layout.space
+        self._chi, self._H = fd.TestFunction(space), fd.Function(space)
+        self._mass = MassSolver(self.layout, self.problem.cell_volume, self.dx.lumped)
+        self._settings = self.problem.case.scheme
+        self._w = w = self.u if self._settings.solver == "newton" else fd.Function(space)
+        self._weak_field = effective_field(self.eq, self.dx, w, w, self._chi)
+        self._field = Field(self.layout, self._weak_field, self._H, self._mass)
+        if self._settings.solver == "newton":
+            self.ladder = Ladder(self._newton, self.u, self.problem.notes)
+            return
+        u, change = fd.TrialFunction(space), self.u - w
+        self._pass = LinearStep(
+            self,
+            fixed_point_form(self.eq, self.dx, self.k, u, self.u_old, w, self._H, self._chi),
+            tolerance=min(1e-10, max(self._settings.fixed_point_tolerance, 1e-14)),
+        )
+        self.ladder = self._pass.ladder
+        squares = {"change": dot(change, change) * self.dx(2), "size": dot(self.u, self.u) * self.dx(2)}
+        self._squares = IntegralAssembler(self.layout, squares)
+
+    def solve(self) -> Work:
+        try:
+            if self._settings.solver == "newton":
+                return self.ladder.solve(self.methods(), self.u_old)
+            return self._fixed_point()
+        except SolverError as error:
+            # This multiplies the projection error in u x P(|u|^2 u), a term that is zero in the equation.
+            gain = float(self.k) * float(self.eq.gamma) * float(self.eq.kappa)
+            if self.dx.lumped or gain < 1:
+                raise
+            raise SolverError(
+                f"{error}. With k*gamma*kappa as large as {gain:.2g}, the step with consistent mass may have no "
+                'solution nearby: try scheme.mass = "lumped", with degree 1'
+            ) from None
+
+    def _fixed_point(self) -> Work:
+        self.u.assign(self.u_old)
+        iterations = 0
+        for passes in range(1, self._settings.fixed_point_passes + 1):
+            self._w.dat.data_wo[:] = self.u.dat.data_ro
+            self._field.update()
+            iterations += self._pass.solve().linear_iterations
+            squares = self._squares()
+            if squares["change"] <= self._settings.fixed_point_tolerance**2 * squares["size"]:
+                return Work(iterations, passes)
+        change = math.sqrt(squares["change"] / squares["size"])
+        raise SolverError(
+            f"the fixed-point iteration ended with DIVERGED_MAX_IT: pass {passes} still changed u by {change:.1e}. "
+            'It converges for small steps only; scheme.solver = "newton" solves the same equations'
+        )
+
+    def _newton(self, method: Method) -> Solver:
+        def size() -> float:
+            """About that of <u_old, chi> in the residual."""
+            nodes = self.layout.scalars.dim()
+            return self.history.norm(self.u_old.dat.data_ro) * self.problem.facts.cells / math.sqrt(nodes)
+
+        if method.options["pc_type"] not in NEEDS_JACOBIAN:
+            return EliminatedNewton(self._eliminated, method, self.prolongations, size)
+        c = self.problem.case.coefficients_at(0.0)
+        unit = c.kappa * (1 + c.mu) + abs(c.lambda_) + c.sigma / self.problem.facts.spacing**2
+        return CoupledNewton(self.u, self._field, self._coupled, unit, method, size)
+
+    def _coupled(self, u: Expr, H: Expr, chi: Expr, psi: Expr) -> Form:
+        evolution = evolution_form(self.eq, self.dx, self.k, u, self.u_old, H, chi)
+        return self.scale * evolution + self.scale / self.k * field_form(self.eq, self.dx, u, H, psi)
+
+    @cached_property
+    def _eliminated(self) -> Eliminated:
+        eq, dx, u, chi = self.eq, self.dx, self.u, self._chi
+        evolution = self.scale * evolution_form(eq, dx, self.k, u, self.u_old, self._H, chi)
+        pointwise = self.scale * linear_form(eq, dx, self.k, u, self.u_old, u, chi)
+        return Eliminated(self.layout, u, self._field, (evolution, self._weak_field, pointwise), self._mass)

@@ -1,0 +1,1 @@
+"""PETSc solvers for the schemes' forms, and the choice between them."""

@@ -1,0 +1,109 @@
+"""The default solvers, which of them suits a step, and the fallback from one to the next."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import firedrake as fd
+
+from ..case import Case
+from ..errors import SolverError
+from ..meshing.build import MeshFacts
+from ..parallel import Notes
+from .options import given
+
+
+@dataclass(eq=False, frozen=True)
+class Method:
+    name: str
+    options: dict[str, Any]
+
+
+CHEAP = Method("GMRES with block Gauss-Seidel", {"pc_type": "sor", "ksp_max_it": 90})
+TRANSPORT = Method("GMRES with block ILU", {"pc_type": "bjacobi", "sub_pc_type": "ilu", "ksp_max_it": 200})
+MULTIGRID = Method(
+    "GMRES with multigrid",
+    {
+        "pc_type": "mg",
+        "pc_mg_galerkin": "pmat",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_richardson_scale": 0.7,
+        "mg_levels_ksp_max_it": 2,
+        "mg_levels_pc_type": "pbjacobi",
+        "ksp_max_it": 150,
+    },
+)
+DIRECT = Method("LU factorisation", {"pc_type": "lu", "ksp_max_it": 30})
+SCHWARZ = Method(
+    "GMRES with overlapping ILU(1)",
+    {"pc_type": "asm", "sub_pc_factor_levels": 1, "ksp_gmres_restart": 100, "ksp_max_it": 2000},
+)
+MULTIGRID_FROM = 3.0  # in stiffness; see docs/solvers.md
+LARGEST_DIRECT = {1: math.inf, 2: 2e6, 3: 2e5}  # unknowns; beyond, the factors may not fit in memory
+# Whoever sets one of these has chosen the solver or its limits, and gets no other.
+OWN_CHOICE = {"ksp_type", "pc_type", "ksp_max_it", "snes_type", "snes_max_it"}
+
+
+class Work(NamedTuple):
+    linear_iterations: int = 0
+    nonlinear_iterations: int = 0
+
+
+class Solver(Protocol):
+    def solve(self) -> Work: ...
+
+
+def stiffness(case: Case, facts: MeshFacts, k: float, size: float) -> float:
+    """How far exchange outweighs the mass term in a step k, when |u| reaches `size`."""
+    c = case.coefficients_at(0.0)
+    return (
+        k * c.sigma * math.hypot(c.alpha, c.gamma * size) * ((case.scheme.degree or 1) / facts.spacing) ** 2
+    )
+
+
+def methods_for(case: Case, facts: MeshFacts, unknowns: int, stiffness: float) -> list[Method]:
+    """The method that suits the step, then its fallbacks."""
+    options = given()
+    if "pc_type" in options:
+        name = options["pc_type"]
+        defaults = MULTIGRID.options | {"ksp_max_it": 10000} if name == "mg" else {"pc_type": name}
+        return [Method(f"PETSc's {name}, as the options ask", defaults)]
+    if facts.dimension == 1 and case.scheme.name != "nonlinear" or options.get("ksp_type") == "preonly":
+        return [DIRECT]
+    methods = [MULTIGRID, DIRECT if unknowns <= LARGEST_DIRECT[facts.dimension] else SCHWARZ]
+    if case.scheme.name == "bdf2" and case.nu:
+        methods.insert(stiffness > MULTIGRID_FROM, TRANSPORT)
+    elif stiffness <= MULTIGRID_FROM:
+        methods.insert(0, CHEAP)
+    if OWN_CHOICE & options.keys():
+        return [Method(methods[0].name, methods[0].options | {"ksp_max_it": 10000})]
+    return methods
+
+
+class Ladder:
+    """Solves with the first of some methods that works. One that has failed is not tried again."""
+
+    def __init__(self, build: Callable[[Method], Solver], unknown: fd.Function, notes: Notes) -> None:
+        self._build, self._unknown, self._notes = build, unknown, notes
+        self._failed: set[str] = set()
+        self._solvers: dict[str, Solver] = {}
+        self.method = ""
+
+    def prepare(self, method: Method) -> Solver:
+        if method.name not in self._solvers:
+            self._solvers[method.name] = self._build(method)
+        self.method = method.name
+        return self._solvers[method.name]
+
+    def solve(self, methods: list[Method], safe_guess: fd.Function) -> Work:
+        methods = [method for method in methods[:-1] if method.name not in self._failed] + methods[-1:]
+        for method, stronger in zip(methods, methods[1:], strict=False):
+            try:
+                return self.prepare(method).solve()
+            except SolverError as error:
+                self._notes.tell(f"with {method.name}, {error}; falling back to {stronger.name}")
+                self._failed.add(method.name)
+                del self._solvers[method.name]
+                self._unknown.assign(safe_guess)
+        return self.prepare(methods[-1]).solve()

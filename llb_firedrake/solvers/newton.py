@@ -1,0 +1,169 @@
+"""Newton's method through SNES, for a pair of forms  evolution(u, H) = 0  and  <H, psi> = field(u)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import firedrake as fd
+import ufl
+from firedrake.petsc import PETSc
+
+from ..assembly import Layout, MatrixAssembler, VectorAssembler
+from .linear import MassSolver, Preconditioner
+from .methods import CHEAP, Method, Work
+from .options import configure, require_convergence, underneath
+
+NEEDS_JACOBIAN = {"lu", "cholesky", "svd", "redundant", "fieldsplit"}
+NEWTON = {"snes_rtol": 1e-10, "snes_stol": 1e-12, "snes_atol": 0.0, "snes_max_it": 50}
+
+
+class Field:
+    """H as a function of u."""
+
+    def __init__(self, layout: Layout, form: ufl.Form, H: fd.Function, mass: MassSolver) -> None:
+        self.H, self._mass, self._load = H, mass, layout.vector()
+        self._assemble = VectorAssembler(layout, form)
+
+    def update(self, tolerance: float = 0.0) -> None:
+        self._mass.solve(self._assemble(self._load), self.H, tolerance)
+
+
+class Eliminated:
+    """The system with H eliminated: its residual, its Jacobian's action, and a sparse matrix near that."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        u: fd.Function,
+        field: Field,
+        forms: tuple[ufl.Form, ufl.Form, ufl.Form],
+        mass: MassSolver,
+    ) -> None:
+        evolution, weak_field, pointwise_evolution = forms
+        self.layout, self.u, self.field = layout, u, field
+        self._du, dH = fd.Function(layout.space), fd.Function(layout.space)
+        self._change_of_field = Field(layout, ufl.derivative(weak_field, u, self._du), dH, mass)
+        self._residual = VectorAssembler(layout, evolution)
+        self._action = VectorAssembler(layout, ufl.derivative(evolution, (u, field.H), (self._du, dH)))
+        self.approximation = MatrixAssembler(layout, fd.derivative(pointwise_evolution, u))
+        self.tolerance = 0.0
+
+    def residual(self, _: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        _copy(x, self.u)
+        self.field.update()
+        self._residual(out)
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        _copy(x, self._du)
+        self._change_of_field.H.dat.zero()
+        self._change_of_field.update(self.tolerance)
+        self._action(out)
+
+
+class Newton:
+    """What both variants share: one SNES, and a tolerance measured against the size of the solution."""
+
+    def __init__(self, snes: PETSc.SNES, options: dict[str, Any], size: Callable[[], float]) -> None:
+        self._snes, self._options, self._size = snes, NEWTON | options, size
+        configure(snes, self._options)
+        self._atol = snes.atol
+
+    def _iterate(self, x: PETSc.Vec) -> Work:
+        # Relative to the first residual alone, a good first guess would ask for more than rounding allows.
+        self._snes.atol = max(self._atol, self._snes.rtol * self._size(), 1e-150)
+        with underneath(self._options):
+            self._snes.solve(None, x)
+        require_convergence(self._snes, "Newton's method")
+        return Work(self._snes.getLinearSolveIterations(), self._snes.getIterationNumber())
+
+
+class EliminatedNewton(Newton):
+    def __init__(
+        self,
+        system: Eliminated,
+        method: Method,
+        prolongations: Callable[[], list[PETSc.Mat]],
+        size: Callable[[], float],
+    ) -> None:
+        layout = system.layout
+        self._system, self._x = system, layout.vector()
+        snes = PETSc.SNES().create(layout.comm)
+        self._preconditioner = Preconditioner(snes.ksp, method, prolongations)
+        self._jacobian = PETSc.Mat().createPython(
+            (self._x.sizes, self._x.sizes), context=system, comm=layout.comm
+        )
+        snes.setFunction(system.residual, layout.vector())
+        snes.setJacobian(self._linearise, self._jacobian, self._jacobian)
+        options = {"ksp_rtol": 1e-4, "snes_linesearch_type": "basic" if method.name == CHEAP.name else "bt"}
+        super().__init__(snes, self._preconditioner.options | options, size)
+        system.tolerance = snes.ksp.rtol / 10
+
+    def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
+        # The last residual was taken at x, so u and H are in place.
+        self._jacobian.assemble()
+
+    def solve(self) -> Work:
+        with self._system.u.dat.vec_ro as u:
+            u.copy(self._x)
+        self._preconditioner.set(self._jacobian, self._system.approximation())
+        self._snes.setJacobian(self._linearise, *self._snes.ksp.getOperators())
+        work = self._iterate(self._x)
+        _copy(self._x, self._system.u)
+        return work
+
+
+class CoupledNewton(Newton):
+    """For u and H together, with the true Jacobian as Firedrake assembles it: what a direct solver needs.
+
+    `forms(u, H, chi, psi)` gives the residual. H is measured in `unit`, so that its size does not matter.
+    """
+
+    def __init__(
+        self,
+        u: fd.Function,
+        field: Field,
+        forms: Callable[..., ufl.Form],
+        unit: float,
+        method: Method,
+        size: Callable[[], float],
+    ) -> None:
+        space = u.function_space() * u.function_space()
+        self._u, self._field, self._unit, self._pair = u, field, unit, fd.Function(space)
+        (v, H), (chi, psi) = fd.split(self._pair), fd.TestFunctions(space)
+        self._form = forms(v, fd.Constant(unit) * H, chi, psi / fd.Constant(unit))
+        self._derivative = fd.derivative(self._form, self._pair)
+        self._jacobian = fd.assemble(self._derivative, mat_type="aij")
+        self._x = self._jacobian.petscmat.createVecRight()
+        snes = PETSc.SNES().create(space.comm)
+        snes.setFunction(self._residual, self._x.duplicate())
+        snes.setJacobian(self._linearise, self._jacobian.petscmat)
+        options = method.options | {"ksp_atol": 0.0, "ksp_rtol": 1e-8}
+        if method.options["pc_type"] == "lu" and PETSc.Sys.hasExternalPackage("mumps"):
+            options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
+        super().__init__(snes, options, size)
+        if snes.ksp.pc.getType() == "fieldsplit":
+            snes.ksp.pc.setFieldSplitIS(*zip("01", space.dof_dset.field_ises, strict=True))
+
+    def _residual(self, _: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        _copy(x, self._pair)
+        with fd.assemble(self._form).dat.vec_ro as residual:
+            residual.copy(out)
+
+    def _linearise(self, _: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+        _copy(x, self._pair)
+        fd.assemble(self._derivative, tensor=self._jacobian)
+
+    def solve(self) -> Work:
+        self._field.update()
+        u, H = self._pair.subfunctions
+        u.dat.data_wo[:], H.dat.data_wo[:] = self._u.dat.data_ro, self._field.H.dat.data_ro / self._unit
+        with self._pair.dat.vec_ro as pair:
+            pair.copy(self._x)
+        work = self._iterate(self._x)
+        _copy(self._x, self._pair)
+        self._u.dat.data_wo[:] = u.dat.data_ro
+        return work
+
+
+def _copy(x: PETSc.Vec, function: fd.Function) -> None:
+    with function.dat.vec_wo as target:
+        x.copy(target)

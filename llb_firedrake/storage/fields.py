@@ -1,0 +1,100 @@
+"""`fields.pvd` and the snapshots that it lists: one VTU piece for each rank, under `fields/`."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..parallel import on_root, together
+from .files import flush, write_whole
+
+NAME = "fields.pvd"
+SNAPSHOT = re.compile(r"step-(\d+)(-\d+\.vtu|\.pvtu)")
+# VTK's name for a cell of each dimension and degree, and Firedrake's node at each of VTK's places.
+CELLS = {
+    (1, 1): ("line", [0, 1]),
+    (1, 2): ("line3", [0, 1, 2]),
+    (2, 1): ("triangle", [0, 1, 2]),
+    (2, 2): ("triangle6", [0, 1, 2, 5, 3, 4]),
+    (3, 1): ("tetra", [0, 1, 2, 3]),
+    (3, 2): ("tetra10", [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
+}
+MIRRORED = [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]  # a tetrahedron's places when its vertices 1 and 2 change over
+COLLECTION = """<?xml version="1.0"?>
+<!-- Written by llb -->
+<VTKFile type="Collection" version="0.1"><Collection>
+{}</Collection></VTKFile>
+"""
+PIECES = """<?xml version="1.0"?>
+<VTKFile type="PUnstructuredGrid" version="0.1"><PUnstructuredGrid GhostLevel="0">
+<PPoints><PDataArray type="Float64" NumberOfComponents="3"/></PPoints>
+<PPointData Vectors="u"><PDataArray type="Float64" Name="u" NumberOfComponents="3"/></PPointData>
+{}</PUnstructuredGrid></VTKFile>
+"""
+
+
+class Entry(NamedTuple):
+    step: int
+    t: float
+    file: str
+
+
+def write_snapshot(folder: Path, layout: Any, u: Any, step: int, t: float) -> None:
+    import meshio
+
+    comm, d, stem = layout.comm, layout.vertices.shape[1], f"step-{step:09d}"
+    kind, order = CELLS[d, layout.degree]
+    cells = layout.cell_nodes[: layout.owned_cells][:, order]
+    points = np.pad(layout.positions_with_halo, ((0, 0), (0, 3 - d)))
+    if d == 3:  # ParaView integrates with signed volumes
+        inverted = np.linalg.det(points[cells[:, 1:4]] - points[cells[:, :1]]) < 0
+        cells[inverted] = cells[inverted][:, MIRRORED[: len(order)]]
+    used, cells = np.unique(cells, return_inverse=True)
+    values = u.dat.data_ro_with_halos[used]
+    piece = meshio.Mesh(points[used], [(kind, cells.reshape(-1, len(order)))], point_data={"u": values})
+
+    def write_piece() -> None:
+        if used.size:
+            path = folder / "fields" / f"{stem}-{comm.rank}.vtu"
+            path.parent.mkdir(exist_ok=True)
+            meshio.vtu.write(path, piece, compression=None)
+            flush(path)
+
+    def write_index() -> None:
+        file = f"{stem}-0.vtu" if comm.size == 1 else f"{stem}.pvtu"
+        if comm.size > 1:
+            sources = (f'<Piece Source="{stem}-{rank}.vtu"/>\n' for rank, size in enumerate(sizes) if size)
+            write_whole(folder / "fields" / file, PIECES.format("".join(sources)))
+        _write_entries(folder, [*list_snapshots(folder), Entry(step, t, f"fields/{file}")])
+
+    together(comm, write_piece)
+    sizes = comm.gather(used.size)
+    on_root(comm, write_index)
+
+
+def list_snapshots(folder: Path) -> list[Entry]:
+    text = (folder / NAME).read_text() if (folder / NAME).exists() else ""
+    found = re.findall(r'timestep="([^"]+)" file="(fields/step-(\d+)(?:-0\.vtu|\.pvtu))"', text)
+    return [Entry(int(step), float(t), file) for t, file, step in found]
+
+
+def piece_files(folder: Path, entry: Entry) -> list[Path]:
+    path = folder / entry.file
+    if path.suffix == ".vtu":
+        return [path]
+    return [path.with_name(name) for name in re.findall(r'Source="(step-[\d-]+\.vtu)"', path.read_text())]
+
+
+def cut_snapshots(folder: Path, last_step: int) -> None:
+    """Drop the snapshots after a step, listed or not."""
+    if (folder / NAME).exists():
+        _write_entries(folder, [entry for entry in list_snapshots(folder) if entry.step <= last_step])
+    for path in (folder / "fields").glob("step-*"):
+        if (match := SNAPSHOT.fullmatch(path.name)) and int(match[1]) > last_step:
+            path.unlink()
+
+
+def _write_entries(folder: Path, entries: list[Entry]) -> None:
+    lines = (f'<DataSet timestep="{entry.t!r}" file="{entry.file}"/>\n' for entry in entries)
+    write_whole(folder / NAME, COLLECTION.format("".join(lines)))

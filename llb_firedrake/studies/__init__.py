@@ -1,0 +1,1 @@
+"""Convergence sweeps, and the paper's numerical section."""
