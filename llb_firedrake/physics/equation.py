@@ -1,5 +1,6 @@
 """A case's coefficients and formulas as UFL, and the quadrature that integrates them exactly."""
 
+import sys
 from collections.abc import Sequence
 
 import firedrake as fd
@@ -7,7 +8,7 @@ import numpy as np
 import ufl
 from finat.point_set import PointSet
 from finat.quadrature import QuadratureRule
-from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from ufl.domain import extract_domains
 
 from ..case import Case, Formula
@@ -19,6 +20,7 @@ class Equation:
 
     def __init__(self, case: Case, mesh: fd.MeshGeometry) -> None:
         self.case, self.mesh = case, mesh
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # for derivatives of deeply nested formulas
         values = case.coefficients_at(0.0)
         self._clock = fd.Constant(0.0)
         self.t = ufl.variable(self._clock)
@@ -77,4 +79,4 @@ class Quadrature:
 
 
 def degree_of(data: ufl.core.expr.Expr, cap: int = 4) -> int:
-    return min(estimate_total_polynomial_degree(data), cap)
+    return min(estimate_total_polynomial_degree(expand_derivatives(data)), cap)

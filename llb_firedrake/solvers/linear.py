@@ -54,7 +54,8 @@ class LinearSolver:
         self._matrix, self._load, self._unknown = matrix, load, unknown
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._preconditioner = Preconditioner(self._ksp, method, prolongations)
-        self._options = self._preconditioner.options | {"ksp_rtol": tolerance}
+        # Without one iteration at least, a motion slower than the tolerance would never start.
+        self._options = self._preconditioner.options | {"ksp_rtol": tolerance, "ksp_min_it": 1}
         configure(self._ksp, self._options)
 
     def solve(self) -> Work:

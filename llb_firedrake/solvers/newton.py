@@ -13,7 +13,7 @@ from .methods import CHEAP, Method, Work
 from .options import configure, require_convergence, underneath
 
 NEEDS_JACOBIAN = {"lu", "cholesky", "svd", "redundant", "fieldsplit"}
-NEWTON = {"snes_rtol": 1e-10, "snes_stol": 1e-12, "snes_atol": 0.0, "snes_max_it": 50}
+NEWTON = {"snes_rtol": 1e-10, "snes_stol": 1e-12, "snes_atol": 0.0, "snes_max_it": 50, "snes_force_iteration": True}
 
 
 class Field:
