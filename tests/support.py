@@ -1,0 +1,78 @@
+"""What many tests share: sample cases, and starting the real command as a real process."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+REFERENCES = sorted((DATA / "reference").glob("*.toml"))
+SQUARE = DATA / "reference" / "square-p1-linear.toml"  # every term but an applied field, on a mesh file
+# A copy of the variables from Python's start: MPI adds its own in C, and they would mislead a child.
+ENVIRONMENT = os.environ | {
+    "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+
+
+def box(cells=4, dimension=2, u=("0.5*cos(pi*x)", "0.3*x", 0.4), **keys):
+    """A small case in a unit box, as a dict; keys are written as time__step=0.1."""
+    case = {
+        "mesh": {"lower": [0] * dimension, "upper": [1] * dimension, "cells": cells},
+        "coefficients": {"gamma": 1.5, "alpha": 0.8, "sigma": 0.05, "kappa": 1.2, "mu": 0.5},
+        "time": {"step": 0.01, "end": 0.05},
+        "output": {"fields_every": 0},
+    } | ({"initial": {"u": list(u)}} if u else {})
+    for key, value in keys.items():
+        section, name = key.split("__")
+        case.setdefault(section, {})[name] = value
+    return case
+
+
+def python(*arguments, ranks=1):
+    return [*(["mpiexec", "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
+
+
+def start(*arguments, ranks=1, env=None, **options):
+    """`llb` in the background, in a session of its own, with both streams in `stdout`."""
+    return subprocess.Popen(
+        python("-m", "llb_firedrake", *arguments, ranks=ranks),
+        env=ENVIRONMENT | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+
+
+def finish(process, code=0, timeout=200):
+    """Wait for a process, check its exit code (unless that is None), and return what it printed."""
+    try:
+        output, _ = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        process.terminate()
+        raise
+    assert code is None or process.returncode == code, output
+    return output
+
+
+def llb_command(*arguments, code=0, **options):
+    return finish(start(*arguments, **options), code)
+
+
+def assert_same_table(table, expected, tolerance=1e-8):
+    """Iteration counts depend on the ranks, and are left out."""
+    assert table.keys() >= expected.keys()
+    for name, column in expected.items():
+        if not name.endswith("_iterations"):
+            np.testing.assert_allclose(table[name], column, rtol=tolerance, atol=tolerance, err_msg=name)
