@@ -106,6 +106,7 @@ class Nonlinear(Scheme):
             nodes = self.layout.scalars.dim()
             return self.history.norm(self.u_old.dat.data_ro) * self.problem.facts.cells / math.sqrt(nodes)
 
+        self._H.zero()  # the mass solve starts from H, which a method that diverged leaves huge
         if method.options["pc_type"] not in NEEDS_JACOBIAN:
             return EliminatedNewton(self._eliminated, method, self.prolongations, size)
         c = self.problem.case.coefficients_at(0.0)

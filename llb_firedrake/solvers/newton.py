@@ -8,6 +8,7 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..assembly import Layout, MatrixAssembler, VectorAssembler
+from ..errors import SolverError
 from .linear import MassSolver, Preconditioner
 from .methods import CHEAP, Method, Work
 from .options import configure, require_convergence, underneath
@@ -70,8 +71,13 @@ class Newton:
     def _iterate(self, x: PETSc.Vec) -> Work:
         # Relative to the first residual alone, a good first guess would ask for more than rounding allows.
         self._snes.atol = max(self._atol, self._snes.rtol * self._size(), 1e-150)
-        with underneath(self._options):
-            self._snes.solve(None, x)
+        try:
+            with underneath(self._options):
+                self._snes.solve(None, x)
+        except PETSc.Error as error:  # which wraps whatever a callback raised
+            if isinstance(error.__cause__, SolverError):
+                raise error.__cause__ from None
+            raise
         require_convergence(self._snes, "Newton's method")
         return Work(self._snes.getLinearSolveIterations(), self._snes.getIterationNumber())
 
