@@ -14,11 +14,11 @@ SNAPSHOT = re.compile(r"step-(\d+)(-\d+\.vtu|\.pvtu)")
 # VTK's name for a cell of each dimension and degree, and Firedrake's node at each of VTK's places.
 CELLS = {
     (1, 1): ("line", [0, 1]),
-    (1, 2): ("line3", [0, 1, 2]),
+    (1, 2): ("line3", [0, 2, 1]),
     (2, 1): ("triangle", [0, 1, 2]),
-    (2, 2): ("triangle6", [0, 1, 2, 5, 3, 4]),
+    (2, 2): ("triangle6", [0, 3, 5, 1, 4, 2]),
     (3, 1): ("tetra", [0, 1, 2, 3]),
-    (3, 2): ("tetra10", [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
+    (3, 2): ("tetra10", [0, 4, 7, 9, 1, 5, 2, 3, 6, 8]),
 }
 MIRRORED = [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]  # a tetrahedron's places when its vertices 1 and 2 change over
 COLLECTION = """<?xml version="1.0"?>
