@@ -1,0 +1,119 @@
+# shellcheck shell=bash
+# A private SLURM on this machine, for scripts/test-slurm. start_slurm takes a scratch folder.
+
+daemons=()
+
+install_slurm() {
+    local pair missing=() sudo=() helper folder status
+    for pair in slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge ss:iproute2; do
+        command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
+    done
+    ((${#missing[@]})) || return 0
+    echo "slurm: installing ${missing[*]}"
+    ((EUID == 0)) || sudo=(sudo)
+    # The packages enable and start their services through these four, so they get ones that do nothing.
+    folder=$(mktemp -d) || return 1
+    for helper in invoke-rc.d update-rc.d deb-systemd-invoke deb-systemd-helper; do
+        printf '#!/bin/sh\n' >"$folder/$helper"
+        chmod +x "$folder/$helper"
+    done
+    {
+        "${sudo[@]}" apt-get update -q
+        "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -q --no-install-recommends \
+            -o DPkg::Lock::Timeout=300 -o "DPkg::Path=$folder:/usr/sbin:/usr/bin:/sbin:/bin" "${missing[@]}"
+    } >"$folder/apt.log" 2>&1
+    status=$?
+    ((status == 0)) || tail "$folder/apt.log"
+    rm -rf "$folder"
+    return "$status"
+}
+
+# Below the range from which the system hands out ports.
+free_port() {
+    local port
+    while port=$((20000 + RANDOM % 6000 * 2 + $1)); [[ -n $(ss -Htan "sport = :$port") ]]; do :; done
+    echo "$port"
+}
+
+configure_slurm() {
+    # cred_expire is also how long a requeued job must wait. The node claims 8 cores so that jobs overlap.
+    cat >"$SLURM_CONF" <<END
+ClusterName=llb-test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmctldPort=$(free_port 0)
+SlurmdPort=$(free_port 1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser=$(id -un)
+SlurmdUser=$(id -un)
+AuthInfo=socket=$1/munge.socket,cred_expire=10
+StateSaveLocation=$1/state
+SlurmdSpoolDir=$1/spool
+SlurmctldPidFile=$1/slurmctld.pid
+SlurmdPidFile=$1/slurmd.pid
+TmpFS=$1
+MailProg=/bin/true
+MpiDefault=none
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+JobAcctGatherType=jobacct_gather/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+SlurmdParameters=config_overrides
+MessageTimeout=60
+KillWait=120
+MinJobAge=3600
+ReturnToService=2
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=1000
+PartitionName=closed Nodes=localhost Default=YES State=INACTIVE
+PartitionName=main Nodes=localhost State=UP
+END
+    # Later versions set up cgroups through systemd unless told not to; earlier ones lack this value.
+    if [[ $(slurmd -V) =~ ([0-9]+)\. ]] && ((BASH_REMATCH[1] >= 24)); then
+        echo CgroupPlugin=disabled >"$1/cgroup.conf"
+    fi
+}
+
+start_daemon() {
+    setsid "${@:2}" >"$1/$2.log" 2>&1 </dev/null &
+    daemons=($! "${daemons[@]}")
+}
+
+node_is_idle() { [[ $(sinfo --noheader --partition main --format %T 2>/dev/null) == idle ]]; }
+queue_is_empty() { [[ -z $(timeout 5 squeue --noheader 2>/dev/null) ]]; }
+has_ended() { ! kill -0 "$1" 2>/dev/null; }
+
+# within SECONDS COMMAND...: wait until the command succeeds.
+within() {
+    local deadline=$((SECONDS + $1))
+    until "${@:2}"; do
+        ((SECONDS < deadline)) || { echo "waited $1 s in vain for: ${*:2}"; return 1; }
+        sleep 0.3
+    done
+}
+
+start_slurm() {
+    export SLURM_CONF=$1/slurm.conf
+    mkdir "$1/state" "$1/spool"
+    configure_slurm "$1"
+    (umask 077 && head -c 128 /dev/urandom >"$1/munge.key")
+    # --force accepts a socket in a folder that only we can enter.
+    start_daemon "$1" munged --foreground --force "--socket=$1/munge.socket" "--key-file=$1/munge.key" \
+        "--pid-file=$1/munged.pid" "--seed-file=$1/munged.seed"
+    within 30 test -S "$1/munge.socket" || return 1
+    start_daemon "$1" slurmctld -D
+    start_daemon "$1" slurmd -D -N localhost
+    within 90 node_is_idle
+}
+
+stop_slurm() {
+    local pid
+    ((${#daemons[@]})) || return 0
+    timeout 10 scancel --user "$(id -un)" 2>/dev/null
+    within 130 queue_is_empty
+    for pid in "${daemons[@]}"; do
+        kill "$pid" 2>/dev/null
+        within 15 has_ended "$pid" || kill -KILL "$pid"
+    done
+    daemons=()
+}
