@@ -1,0 +1,89 @@
+"""A self-contained HTML page, whose figures are also saved beside it."""
+
+import base64
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..parallel import file_error
+from ..storage.files import write_whole
+from ..storage.folder import SIGNATURES
+
+STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.formatter.limits": (-2, 4),
+    "figure.constrained_layout.use": True,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 160,
+}
+
+
+class Page:
+    def __init__(self, path: Path, prefix: str) -> None:
+        self._path, self._prefix = path, prefix
+        self.warnings: list[str] = []
+        self.blocks: list[dict[str, Any]] = []
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
+
+    def text(self, text: str) -> None:
+        self.blocks.append({"kind": "text", "text": text})
+
+    def code(self, title: str, text: str, folded: bool = False) -> None:
+        self.blocks.append({"kind": "code", "title": title, "text": text, "folded": folded})
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        self.blocks.append({"kind": "table", "header": header, "rows": list(rows)})
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        folder, stem = self._path.parent / "figures", self._prefix + name
+        folder.mkdir(exist_ok=True)
+        figure.savefig(folder / f"{stem}.png")
+        figure.set_layout_engine("none")  # the layout is slow, and now known
+        figure.savefig(folder / f"{stem}.pdf", dpi=300)
+        data = base64.b64encode((folder / f"{stem}.png").read_bytes()).decode()
+        width = round(100 * figure.get_figwidth())
+        self.blocks.append({"kind": "figure", "text": caption, "stem": stem, "data": data, "width": width})
+
+
+@contextmanager
+def new_page(path: Path, title: str, prefix: str = "llb-") -> Iterator[Page]:
+    """Figures made inside get our style, not the user's matplotlibrc. The page is written on leaving."""
+    page = Page(path, prefix)
+    try:
+        require_ours(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the page still has the name in full
+            yield page
+        template = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
+        html = jinja2.Template(template, autoescape=True, trim_blocks=True).render(title=title, page=page)
+        write_whole(path, html)
+    except OSError as error:
+        raise file_error(error) from None
+
+
+def require_ours(path: Path) -> None:
+    if path.exists() and not (
+        path.is_file() and SIGNATURES["report.html"].encode() in path.read_bytes()[:400]
+    ):
+        raise InputError(f"{path} is in the way, and llb did not write it; choose another place with -o")
+
+
+def legend(figure: Figure, lines: dict[str, Any]) -> None:
+    """Above the panels. A label is plain text, even with a $ in it or a _ in front."""
+    columns = max(1, min(len(lines), int(13 * figure.get_figwidth() / (max(map(len, lines)) + 8))))
+    box = figure.legend(lines.values(), ["."] * len(lines), loc="outside upper center", ncols=columns)
+    for text, label in zip(box.get_texts(), lines, strict=True):
+        text.set(text=label, parse_math=False)

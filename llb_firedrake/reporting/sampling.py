@@ -1,0 +1,88 @@
+"""From a snapshot's files to values on a line or on a grid of pixels.
+
+Simplices are arrays [simplex, vertex, (x, y, z, ux, uy, uz)]. They are cut one by one, which is exact for
+a body of any shape, and needs no matching of the ranks' pieces.
+"""
+
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from ..errors import InputError
+from ..storage.fields import Entry, piece_files
+
+# Each of VTK's cells as straight simplices between its nodes.
+PARTS = {
+    "line": ["01"],
+    "line3": ["02", "21"],
+    "triangle": ["012"],
+    "triangle6": ["035", "314", "542", "345"],
+    "tetra": ["0123"],
+    "tetra10": ["0467", "4158", "6529", "7893", "4678", "4568", "6789", "5689"],
+}
+# By a simplex's vertices and how many lie below the cut: the edges that each new simplex lies on.
+CUTS = {
+    (3, 1): [["01", "02"]],
+    (3, 2): [["02", "12"]],
+    (4, 1): [["01", "02", "03"]],
+    (4, 2): [["02", "03", "13"], ["02", "13", "12"]],
+    (4, 3): [["03", "13", "23"]],
+}
+
+
+class Snapshot:
+    """In 3D it keeps only the three cuts through `centre`, by their normal axis; else everything, under 2."""
+
+    def __init__(self, folder: Path, entry: Entry, centre: np.ndarray) -> None:
+        self.t, self.largest = entry.t, 0.0
+        found: dict[int, list[np.ndarray]] = {}
+        try:
+            pieces = (meshio.vtu.read(path) for path in piece_files(folder, entry))
+            for piece in pieces:
+                nodes, (block,) = np.hstack([piece.points, piece.point_data["u"]]), piece.cells
+                self.largest = max(self.largest, float(np.linalg.norm(nodes[:, 3:], axis=1).max()))
+                parts = [list(map(int, part)) for part in PARTS[block.type]]
+                cells = block.data[:, parts].reshape(-1, len(parts[0]))
+                if len(centre) < 3:
+                    found.setdefault(2, []).append(nodes[cells])
+                for axis in range(3) if len(centre) == 3 else ():
+                    below = (nodes[:, axis] <= centre[axis])[cells]
+                    crossed = nodes[cells[below.any(axis=1) & ~below.all(axis=1)]]
+                    found.setdefault(axis, []).append(cut(crossed, axis, centre[axis]))
+        except (OSError, ValueError, SyntaxError, KeyError, meshio.ReadError) as error:
+            raise InputError(f"cannot read the snapshot {folder / entry.file}: {error}") from None
+        self.simplices = {axis: np.concatenate(parts) for axis, parts in found.items()}
+
+
+def cut(simplices: np.ndarray, axis: int, level: float) -> np.ndarray:
+    """Tetrahedra give triangles, and triangles give segments."""
+    simplices = np.take_along_axis(simplices, np.argsort(simplices[:, :, axis], axis=1)[:, :, None], axis=1)
+    below, results = (simplices[:, :, axis] <= level).sum(axis=1), []
+    for count in range(1, simplices.shape[1]):
+        chosen = simplices[below == count]
+        for edges in CUTS[simplices.shape[1], count]:
+            a, b = (chosen[:, [int(edge[end]) for edge in edges]] for end in (0, 1))
+            results.append(a + ((level - a[..., axis]) / (b - a)[..., axis])[..., None] * (b - a))
+    return np.concatenate(results)
+
+
+def along(segments: np.ndarray, axis: int, places: np.ndarray) -> np.ndarray:
+    """u at these places on a line of segments; NaN outside the body."""
+    ends = segments[:, :, axis]
+    rounding = 1e-9 * (places[-1] - places[0])
+    segments = segments[abs(ends[:, 1] - ends[:, 0]) > rounding]
+    if not len(segments):
+        return np.full((len(places), 3), np.nan)
+    starts = segments[:, :, axis].min(axis=1)
+    order = np.argsort(starts)
+    a, b = segments[order[np.searchsorted(starts[order], places, "right").clip(1) - 1]].transpose(1, 0, 2)
+    share = ((places - a[:, axis]) / (b - a)[:, axis])[:, None]
+    return np.where(abs(share - 0.5) <= 0.5 + 1e-6, (a + share * (b - a))[:, 3:], np.nan)
+
+
+def raster(triangles: np.ndarray, plane: tuple[int, int], xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+    """u as [row, column, component]; NaN outside the body."""
+    heights = triangles[:, :, plane[1]]
+    low, high = heights.min(axis=1), heights.max(axis=1)
+    return np.array([along(cut(triangles[(low <= y) & (y < high)], plane[1], y), plane[0], xs) for y in ys])

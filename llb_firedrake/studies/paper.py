@@ -1,0 +1,97 @@
+"""`llb paper`: rerun the paper's numerical section, each run in a folder of its own."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ..case import Case
+from ..driver import Job, drive, require_same
+from ..errors import SolverError
+from ..parallel import Notes, log, on_root
+from ..simulation import Simulation
+from ..storage.folder import Folder
+from ..storage.stored import Run
+from .comparison import Comparison
+from .paper_plan import Study, plan_runs, plan_studies, run_folder
+from .sweep import collect
+
+
+def reproduce(path: Path, job: Job, quick: bool) -> bool:
+    """Whether it came to the end, and wrote its page."""
+    return reproduce_part(path, job, plan_runs(quick), plan_studies(quick))
+
+
+def reproduce_part(path: Path, job: Job, runs: dict[str, dict[str, Case]], studies: list[Study]) -> bool:
+    top = Folder(path, Notes(job.comm))
+    try:
+        on_root(job.comm, lambda: _prepare(top, job))
+        job = job._replace(resume=True, overwrite=False)
+        for group, cases in runs.items():
+            for variant, case in cases.items():
+                if _attempt(case, path / run_folder(group, variant), job) == "stopped":
+                    return False
+        if not all(_sweep(study, path / study.folder, job) for study in studies):
+            return False
+        on_root(job.comm, lambda: _write_page(path, runs, studies))
+    finally:
+        top.unlock()
+    return True
+
+
+def _prepare(top: Folder, job: Job) -> None:
+    """Everything is refused or cleared at the outset, so that a later --resume never meets older results."""
+    from ..reporting.page import require_ours
+
+    top.lock(create=True)
+    require_ours(top.path / "report.html")
+    inner = [*top.path.glob("simulation-[1-4]/*/"), *top.path.glob("simulation-[1-4]/*/cells-*_steps-*/")]
+    folders = [top, *(Folder(path, Notes(job.comm)) for path in inner)]
+    for folder in [] if job.resume else folders:
+        folder.clear() if job.overwrite else folder.refuse_results()
+
+
+def _attempt(case: Case, path: Path, job: Job, build: Callable[..., Simulation] = Simulation) -> str:
+    """The run's status. A step that has no solution is one of the results, and is not tried again."""
+    if on_root(job.comm, lambda: _broke_down(case, path)):
+        return "failed"
+    if job.comm.rank == 0:
+        log.info("%s", path)
+    try:
+        run = drive(case, path, job, build)
+    except SolverError as error:
+        if not on_root(job.comm, lambda: _broke_down(case, path)):
+            raise
+        Notes(job.comm).tell(f"{str(error).splitlines()[0]} The page will show this")
+        return "failed"
+    return on_root(job.comm, lambda: run.status)
+
+
+def _broke_down(case: Case, path: Path) -> bool:
+    """As opposed to failing on a full disk, say."""
+    run = Run(path)
+    if not (path / "summary.json").exists() or run.status != "failed":
+        return False
+    require_same(run.case, None, case.for_dimension(2), path)
+    return run.summary["message"].startswith(("step ", "at step "))
+
+
+def _sweep(study: Study, path: Path, job: Job) -> bool:
+    """False if stopped. The sweep ends at the first level that fails."""
+    finished = []
+    for level in study.levels:
+        assert level.finer
+        status = _attempt(level.case, path / level.name, job, partial(Comparison, level.finer.case))
+        if status == "stopped":
+            return False
+        if status == "failed":
+            break
+        finished.append(level)
+    if finished:
+        collect(finished, path, job.comm)
+    return True
+
+
+def _write_page(path: Path, runs: dict[str, dict[str, Case]], studies: list[Study]) -> None:
+    from .paper_page import write_page  # only rank 0 needs Matplotlib
+
+    log.info("%s", write_page(path, runs, studies))
