@@ -48,7 +48,7 @@ class Problem:
         if in_time and "t" in variables:
             steps = max(time.steps, 10**5) if time.tolerance else time.steps
             count = min(steps, 20 if variables - {"t"} else 10**6)
-            times = np.linspace(1, steps, count).round() * time.end / steps
+            times = np.linspace(1, steps, count).round() * (time.end / steps if time.tolerance else time.step)
         if not variables - {"t"}:
             points = points[:1]
         largest, complaint = 0.0, None

@@ -30,7 +30,7 @@ def box(cells=4, dimension=2, u=("0.5*cos(pi*x)", "0.3*x", 0.4), **keys):
         "coefficients": {"gamma": 1.5, "alpha": 0.8, "sigma": 0.05, "kappa": 1.2, "mu": 0.5},
         "time": {"step": 0.01, "end": 0.05},
         "output": {"fields_every": 0},
-    } | ({"initial": {"u": list(u)}} if u else {})
+    } | ({"initial": {"u": list(u)}} if u is not None else {})
     for key, value in keys.items():
         section, name = key.split("__")
         case.setdefault(section, {})[name] = value
@@ -41,10 +41,15 @@ def python(*arguments, ranks=1):
     return [*(["mpiexec", "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
 
 
-def start(*arguments, ranks=1, env=None, **options):
-    """`llb` in the background, in a session of its own, with both streams in `stdout`."""
+def start(*arguments, ranks=1, **options):
+    """`llb` in the background."""
+    return spawn(python("-m", "llb_firedrake", *arguments, ranks=ranks), **options)
+
+
+def spawn(command, env=None, **options):
+    """In a session of its own, with both streams in `stdout`."""
     return subprocess.Popen(
-        python("-m", "llb_firedrake", *arguments, ranks=ranks),
+        command,
         env=ENVIRONMENT | (env or {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -76,3 +81,49 @@ def assert_same_table(table, expected, tolerance=1e-8):
     for name, column in expected.items():
         if not name.endswith("_iterations"):
             np.testing.assert_allclose(table[name], column, rtol=tolerance, atol=tolerance, err_msg=name)
+
+
+def fenics_table(case_file):
+    table = np.genfromtxt(case_file.with_suffix(".csv"), delimiter=",", names=True)
+    return {name: table[name] for name in table.dtype.names}
+
+
+def means(table):
+    return np.column_stack([table[f"u{axis}_mean"] for axis in "xyz"])
+
+
+def orders(errors):
+    """For steps or meshes that halve."""
+    return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def simulation(case, overrides=()):
+    """A simulation that writes no files."""
+    import firedrake
+
+    from llb_firedrake import load_case
+    from llb_firedrake.parallel import Notes
+    from llb_firedrake.simulation import Simulation
+
+    world = firedrake.COMM_WORLD
+    return Simulation(load_case(case, overrides), world, Notes(world), None)
+
+
+def advanced(case, overrides=()):
+    """The same, at its end time."""
+    state = simulation(case, overrides)
+    while not state.scheme.finished:
+        state.advance()
+    return state
+
+
+def two_grains(path):
+    """Writes a mesh of the squares [0, 1]^2 and [2, 3] x [0, 1]."""
+    import meshio
+
+    from llb_firedrake.meshing.box import box_arrays
+
+    points, cells = box_arrays((0, 0), (1, 1), (5, 5))
+    both = np.pad(np.vstack([points, points + [2, 0]]), ((0, 0), (0, 1)))
+    mesh = meshio.Mesh(both, [("triangle", np.vstack([cells, cells + len(points)]))])
+    meshio.write(path, mesh, "gmsh22", binary=False)

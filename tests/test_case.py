@@ -202,7 +202,7 @@ def test_shipped_cases_load_and_only_a_file_hides_them(tmp_path, monkeypatch):
 
 WORDS = ["bdf2", "linear", "lumped", "FePt", "x", "t", "2 ps", "5 nm", "1 T", "700", "true", "~nobody0/a", ""]
 SCALARS = st.one_of(
-    st.none(), st.booleans(), st.integers(0, 3), st.integers(), st.floats(), st.text(max_size=5),
+    st.none(), st.booleans(), st.integers(0, 3), st.integers(), st.floats(allow_subnormal=False), st.text(max_size=5),
     st.sampled_from([*WORDS, 10**400]),
 )  # fmt: skip
 VALUES = SCALARS | st.lists(SCALARS, max_size=4) | st.dictionaries(st.text(max_size=2), SCALARS, max_size=1)

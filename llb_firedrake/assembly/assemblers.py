@@ -30,7 +30,7 @@ class Kernel:
     def __call__(self, cells: int, out: list[int], slots: int = 0, split: int = 0) -> None:
         layout = self.layout
         fields = np.array([f.dat.data_ro_with_halos.ctypes.data for f in self._inputs.fields], np.uintp)
-        constants = np.concatenate([[], *(constant.values() for constant in self._inputs.constants)])
+        constants = np.array([float(constant) for constant in self._inputs.constants])
         targets = np.array(out, np.uintp)
         arrays = layout.cell_vertices, layout.vertices, layout.cell_nodes, fields, constants, targets
         self._run(cells, *(array.ctypes.data for array in arrays), slots, split)
@@ -52,7 +52,7 @@ class IntegralAssembler:
 
 class VectorAssembler:
     def __init__(self, layout: Layout, form: ufl.Form) -> None:
-        self._kernel = None if form.empty() else Kernel(layout, [form])
+        self._kernel = Kernel(layout, [form]) if form.arguments() else None  # UFL drops them from a zero form
 
     def __call__(self, out: PETSc.Vec) -> PETSc.Vec:
         out.zeroEntries()
@@ -66,14 +66,13 @@ class VectorAssembler:
 class MatrixAssembler:
     """A BAIJ matrix of 3x3 blocks, filled in place.
 
-    `scalar` is an assembled AIJ matrix for one component, which is added to all three. It lets facet
-    integrals in, and may be assembled anew between calls.
+    To let facet integrals in, give `wider`, an AIJ matrix for one component with their sparsity. A call
+    then takes that matrix's entries, and adds them to all three components.
     """
 
-    def __init__(self, layout: Layout, form: ufl.Form, scalar: PETSc.Mat | None = None) -> None:
+    def __init__(self, layout: Layout, form: ufl.Form, wider: PETSc.Mat | None = None) -> None:
         self._kernel = Kernel(layout, [form])
-        self._scalar, self._scalar_state = scalar, None
-        pattern = layout.scalar_matrix(mass=1.0) if scalar is None else scalar
+        pattern = layout.scalar_matrix(mass=1.0) if wider is None else wider
         starts, columns, _ = pattern.getValuesCSR()
         size = (3 * layout.owned_nodes, None)
         self.matrix = PETSc.Mat().createBAIJ((size, size), 3, csr=(starts, columns), comm=layout.comm)
@@ -91,32 +90,21 @@ class MatrixAssembler:
             mine = rows < layout.owned_nodes
             wanted = rows[mine, None] * width + layout.global_nodes[layout.cell_nodes[mine]]
             self._slots[mine, a] = place[np.searchsorted(keys, wanted)]
-        if scalar is None:
+        if wider is None:
             pattern.destroy()
 
-    def __call__(self, scalar_factor: float = 1.0) -> PETSc.Mat:
+    def __call__(self, scalar: np.ndarray | None = None) -> PETSc.Mat:
         self.matrix.zeroEntries()
         with self._arrays() as addresses:
             self._kernel(len(self._slots), addresses, self._slots.ctypes.data, self._split)
-            if self._scalar is not None and scalar_factor:
-                self._add_scalar(self._scalar, scalar_factor, addresses)
+            if scalar is not None:
+                parts = (scalar[self._own], scalar[~self._own]) if addresses[1:] else (scalar,)
+                for address, part in zip(addresses, parts, strict=True):
+                    blocks = np.frombuffer((ctypes.c_double * (9 * part.size)).from_address(address))
+                    for diagonal in (0, 4, 8) if part.size else ():
+                        blocks[diagonal::9] += part
         self.matrix.assemble()
         return self.matrix
-
-    def _add_scalar(self, scalar: PETSc.Mat, factor: float, addresses: list[int]) -> None:
-        if self._scalar_state != scalar.stateGet():
-            values = scalar.getValuesCSR()[2]
-            self._scalar_state, self._scalar_parts = (
-                scalar.stateGet(),
-                (values[self._own], values[~self._own]),
-            )
-        for address, part in zip(addresses, self._scalar_parts, strict=False):
-            if part.size:
-                blocks = np.ctypeslib.as_array(
-                    ctypes.cast(address, ctypes.POINTER(ctypes.c_double)), (part.size, 9)
-                )
-                for diagonal in (0, 4, 8):
-                    blocks[:, diagonal] += factor * part
 
     @contextmanager
     def _arrays(self) -> Iterator[list[int]]:

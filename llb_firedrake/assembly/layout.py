@@ -33,13 +33,16 @@ class Layout:
 
     @cached_property
     def positions_with_halo(self) -> np.ndarray:
+        positions = np.zeros((len(self.global_nodes), self.mesh.geometric_dimension))
+        positions[self.cell_nodes] = self.barycentric @ self.vertices[self.cell_vertices]
+        return positions
+
+    @cached_property
+    def barycentric(self) -> np.ndarray:
+        """Of a cell's nodes."""
         nodes = self.scalars.finat_element.fiat_equivalent.dual_basis()
         points = np.array([next(iter(node.get_point_dict())) for node in nodes])
-        positions = np.zeros((len(self.global_nodes), self.mesh.geometric_dimension))
-        positions[self.cell_nodes] = (
-            np.column_stack([1 - points.sum(1), points]) @ self.vertices[self.cell_vertices]
-        )
-        return positions
+        return np.column_stack([1 - points.sum(axis=1), points])
 
     def scalar_matrix(self, mass: float = 0.0, stiffness: float = 0.0) -> PETSc.Mat:
         """mass <u, v> + stiffness <grad u, grad v> for one component."""

@@ -39,12 +39,12 @@ class Inputs:
     """What a kernel reads, and the statements that are the same at every point."""
 
     def __init__(self) -> None:
-        self.constants: dict[Any, int] = {}  # each with its offset in the kernel's array `c`
+        self.constants: dict[Any, int] = {}  # each with its place in the kernel's array `c`
         self.fields: dict[Any, int] = {}
         self.names: dict[str, str] = {}  # C code to its name
 
-    def constant(self, constant: fd.Constant) -> int:
-        return self.constants.setdefault(constant, sum(c.values().size for c in self.constants))
+    def constant(self, constant: fd.Constant | float) -> str:
+        return f"c[{self.constants.setdefault(constant, len(self.constants))}]"
 
 
 class Pointwise:
@@ -109,9 +109,16 @@ class Pointwise:
             case uc.Identity():
                 return {(): ONE} if component[0] == component[1] else {}
             case uc.ScalarValue():
-                return {(): Value(1 if e.value() > 0 else -1, repr(abs(float(e.value()))))}
-            case fd.Constant():
-                return {(): Value(1, f"c[{self.inputs.constant(e) + sum(component)}]")}
+                # Small whole numbers let the compiler expand powers. Others may change without a new kernel.
+                size = abs(float(e.value()))
+                return {
+                    (): Value(
+                        1 if e.value() > 0 else -1,
+                        repr(size) if size in range(17) else self.inputs.constant(size),
+                    )
+                }
+            case fd.Constant() if not component:
+                return {(): Value(1, self.inputs.constant(e))}
             case uc.SpatialCoordinate():
                 return {(): Value(1, self._name(f"position(X, corner[q], {component[0]})", True))}
             case uc.FormArgument():

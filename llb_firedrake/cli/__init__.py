@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import time
 import traceback
@@ -34,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         options, petsc = parse(sys.argv[1:] if arguments is None else arguments)
+        del sys.argv[1:]  # or PETSc would take our flags for its own
         return COMMANDS[options.command](options, petsc)
     except LLBError as error:
         world = _world()
@@ -73,12 +75,18 @@ def _crash(error: BaseException) -> None:
     os._exit(1)  # HDF5 and PETSc may not survive their own clean-up
 
 
+def _start(stopper: Stopper | None, petsc: list[str]) -> Any:
+    comm = start_firedrake(stopper, None, petsc)
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc would take `| head` for a crash
+    return comm
+
+
 @contextmanager
 def _job(options: Namespace, petsc: list[str]) -> Iterator["Job"]:
     wall_time = None if options.wall_time is None else parse_duration(options.wall_time)
     stopper, progress = Stopper(wall_time, began=psutil.Process().create_time()), Progress()
     stopper.listen()  # to the very end, so that a late signal cannot change the exit code
-    comm = start_firedrake(stopper, None, petsc)
+    comm = _start(stopper, petsc)
     from ..driver import Job
 
     try:
@@ -114,7 +122,7 @@ def _run(options: Namespace, petsc: list[str]) -> int:
 
 def _check(options: Namespace, petsc: list[str]) -> int:
     case = load_case(options.case, options.set)
-    comm = start_firedrake(None, None, petsc)
+    comm = _start(None, petsc)
     lines = api.check(case)
     if comm.rank == 0:
         print_columns(lines.items())

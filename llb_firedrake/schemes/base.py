@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 import firedrake as fd
+import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
@@ -74,11 +75,11 @@ class LinearStep:
     """A form that is linear in its trial function, ready to be solved into a scheme's `u`."""
 
     def __init__(
-        self, scheme: Scheme, form: ufl.Form, scalar: PETSc.Mat = None, tolerance: float = 1e-10
+        self, scheme: Scheme, form: ufl.Form, pattern: PETSc.Mat = None, tolerance: float = 1e-10
     ) -> None:
         self._scheme, self._load = scheme, scheme.layout.vector()
         bilinear, linear = ufl.system(scheme.scale * form)
-        self._matrix = MatrixAssembler(scheme.layout, bilinear, scalar)
+        self._matrix = MatrixAssembler(scheme.layout, bilinear, pattern)
         self._vector = VectorAssembler(scheme.layout, linear)
         self.ladder = Ladder(
             lambda method: LinearSolver(
@@ -88,7 +89,7 @@ class LinearStep:
             scheme.problem.notes,
         )
 
-    def solve(self, scalar_factor: float = 0.0) -> Work:
-        self._matrix(scalar_factor)
+    def solve(self, scalar: np.ndarray | None = None) -> Work:
+        self._matrix(scalar)
         self._vector(self._load)
         return self.ladder.solve(self._scheme.methods(), self._scheme.u_old)

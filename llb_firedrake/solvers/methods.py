@@ -26,7 +26,8 @@ MULTIGRID = Method(
     "GMRES with multigrid",
     {
         "pc_type": "mg",
-        "pc_mg_galerkin": "pmat",
+        "pc_mg_galerkin": "both",
+        "pc_use_amat": False,
         "mg_levels_ksp_type": "richardson",
         "mg_levels_ksp_richardson_scale": 0.7,
         "mg_levels_ksp_max_it": 2,

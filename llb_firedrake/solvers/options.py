@@ -1,5 +1,6 @@
 """PETSc's options in layers: the command line and environment, then `[petsc]`, then our defaults."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -16,7 +17,11 @@ def given() -> dict[str, str]:
 
 def unused() -> list[str]:
     database = PETSc.Options()
-    return [key for key in database.getAll() if not database.used(key) and key != "options_left"]
+    # PETSc also collects the arguments of a script that calls us. Its own have one dash and an underscore.
+    foreign = {word.lstrip("-") for word in sys.argv if word.startswith("--") or "_" not in word} | {
+        "options_left"
+    }
+    return [key for key in database.getAll() if key.lstrip("-") not in foreign and not database.used(key)]
 
 
 @contextmanager

@@ -11,15 +11,8 @@ from .files import flush, write_whole
 
 NAME = "fields.pvd"
 SNAPSHOT = re.compile(r"step-(\d+)(-\d+\.vtu|\.pvtu)")
-# VTK's name for a cell of each dimension and degree, and Firedrake's node at each of VTK's places.
-CELLS = {
-    (1, 1): ("line", [0, 1]),
-    (1, 2): ("line3", [0, 2, 1]),
-    (2, 1): ("triangle", [0, 1, 2]),
-    (2, 2): ("triangle6", [0, 3, 5, 1, 4, 2]),
-    (3, 1): ("tetra", [0, 1, 2, 3]),
-    (3, 2): ("tetra10", [0, 4, 7, 9, 1, 5, 2, 3, 6, 8]),
-}
+KINDS = {1: ("line", "line3"), 2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}  # for P1 and P2
+EDGES = [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]  # VTK lists a cell's vertices, then these midpoints
 MIRRORED = [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]  # a tetrahedron's places when its vertices 1 and 2 change over
 COLLECTION = """<?xml version="1.0"?>
 <!-- Written by llb -->
@@ -44,7 +37,11 @@ def write_snapshot(folder: Path, layout: Any, u: Any, step: int, t: float) -> No
     import meshio
 
     comm, d, stem = layout.comm, layout.vertices.shape[1], f"step-{step:09d}"
-    kind, order = CELLS[d, layout.degree]
+    kind, corners = KINDS[d][layout.degree - 1], np.eye(4)
+    places = [*corners[: d + 1], *((corners[a] + corners[b]) / 2 for a, b in EDGES)][
+        : len(layout.barycentric)
+    ]
+    order = [abs(layout.barycentric - place[: d + 1]).sum(axis=1).argmin() for place in places]
     cells = layout.cell_nodes[: layout.owned_cells][:, order]
     points = np.pad(layout.positions_with_halo, ((0, 0), (0, 3 - d)))
     if d == 3:  # ParaView integrates with signed volumes

@@ -1,0 +1,121 @@
+"""scripts/test runs these on 2 and on 3 ranks."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+from mpi4py.MPI import COMM_SELF, COMM_WORLD
+from support import DATA, REFERENCES, SQUARE, assert_same_table, box, fenics_table, simulation, two_grains
+
+import llb_firedrake as llb
+from llb_firedrake.storage.fields import list_snapshots
+
+pytestmark = pytest.mark.mpi(min_size=2)
+STIFF = {"coefficients__sigma": 2, "time__end": 0.04}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return COMM_WORLD.bcast(tmp_path)
+
+
+def alone(case, path, **options):
+    """The table of a run on rank 0 alone."""
+    return COMM_WORLD.bcast(
+        llb.run(case, path, comm=COMM_SELF, **options).table if COMM_WORLD.rank == 0 else None
+    )
+
+
+@pytest.mark.parametrize("case", REFERENCES, ids=lambda path: path.stem)
+def test_fenics_tables(folder, case):
+    result = llb.run(case, folder)
+    assert result.summary["ranks"] == COMM_WORLD.size
+    assert_same_table(result.table, fenics_table(case))
+
+
+@pytest.mark.parametrize("scheme", ["linear", "nonlinear"])
+def test_mumps(folder, scheme):
+    case = DATA / "reference" / f"square-p1-{scheme}.toml"
+    options = {"petsc.ksp_type": "preonly", "petsc.pc_type": "lu", "petsc.pc_factor_mat_solver_type": "mumps"}
+    assert_same_table(llb.run(case, folder, overrides=options).table, fenics_table(case))
+
+
+CASES = {
+    "multigrid": box(24, **STIFF),
+    "multigrid-3d": box(5, 3, **STIFF),
+    "aggregation": llb.load_case(
+        box(scheme__name="nonlinear", **STIFF), {"mesh.file": DATA / "meshes/square.msh", "mesh.refine": 2}
+    ),
+    "fixed-point": llb.load_case(SQUARE, ["scheme.name=nonlinear", "scheme.solver=fixed-point"]),
+    "lumped": llb.load_case(SQUARE, ["scheme.name=nonlinear", "scheme.mass=lumped"]),
+    "bdf2": llb.load_case(SQUARE, ["scheme.name=bdf2", "scheme.degree=2", "coefficients.beta1=5"]),
+    "bdf2-1d": box(9, 1, scheme__name="bdf2", coefficients__beta1=1, current__nu=["9*t + 3"]),
+    "more-ranks-than-cells": box(1, 1, scheme__name="nonlinear", output__fields_every=2),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_run_begun_on_one_rank_goes_on_on_several(folder, name):
+    alone(CASES[name], folder / "a", overrides={"time.end": 0.02})
+    resumed, unbroken = llb.run(CASES[name], folder / "a", resume=True), alone(CASES[name], folder / "b")
+    assert_same_table(resumed.table, unbroken)
+    assert_same_table(llb.run(CASES[name], folder / "c").table, unbroken)
+    if name.startswith("multigrid"):
+        assert "multigrid" in resumed.summary["solver"] and resumed.table["linear_iterations"].max() <= 25
+
+
+def test_adaptive_steps_do_not_depend_on_the_ranks(folder):
+    case = llb.load_case(SQUARE, ["scheme.name=bdf2", "time.tolerance=1e-3"])
+    assert list(llb.run(case, folder / "a").table["t"]) == list(alone(case, folder / "b")["t"])
+
+
+def test_states_from_before_and_after_a_change_of_ranks_can_be_subtracted(folder):
+    case = llb.load_case(SQUARE, ["scheme.degree=2", "output.checkpoint_every=5"])
+    alone(case, folder / "a", overrides={"time.end": 0.05})
+    changed, unbroken = llb.run(case, folder / "a", resume=True), llb.run(case, folder / "b")
+    distances = [fd.norm(result.field(10) - result.field(5), "H1") for result in (changed, unbroken)]
+    assert distances[0] == pytest.approx(distances[1], rel=1e-7)
+    assert fd.norm(changed.field(5)) == pytest.approx(changed.table["norm_l2"][5])
+
+
+def test_ritz_projection_keeps_each_grains_mean(folder):
+    if COMM_WORLD.rank == 0:
+        two_grains(folder / "grains.msh")
+    u = simulation(box(u=["x^3", 0, 1], scheme__name="nonlinear"), {"mesh.file": folder / "grains.msh"}).u
+    left = fd.conditional(fd.SpatialCoordinate(u.function_space().mesh())[0] < 1.5, 1, 0)
+    assert [fd.assemble(side * u[0] * fd.dx) for side in (left, 1 - left)] == pytest.approx([1 / 4, 65 / 4])
+
+
+def test_a_periodic_mesh_file_does_not_hang(folder):
+    assert (
+        llb.run(SQUARE, folder, overrides={"mesh.file": DATA / "meshes/square-periodic.msh"}).status
+        == "finished"
+    )
+
+
+def test_a_formula_that_fails_on_one_rank_is_refused_on_all(folder):
+    with pytest.raises(llb.InputError, match="initial.u"):
+        llb.run(box(8, u=["1/(x + y)", 0, 0]), folder)
+
+
+def test_a_sweep_in_3d(folder):
+    case = llb.load_case(
+        DATA / "reference/cube-p2-linear.toml",
+        ["time.end=0.02", "mesh.scale=1e-8", "coefficients.sigma=4e-18", "current="],
+    )
+    error = llb.converge(case, folder / "a", cells=[1, 2]).rows[0]["error_h1"]
+    if COMM_WORLD.rank == 0:
+        serial = llb.converge(case, folder / "b", cells=[1, 2], comm=COMM_SELF).rows[0]["error_h1"]
+        assert error == pytest.approx(serial, rel=1e-3, abs=0) and serial > 0
+
+
+def test_vtk_joins_the_pieces(folder):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
+
+    llb.run(box(4, u=["x", "y", 1], output__fields_every=5), folder)
+    reader = vtkXMLPUnstructuredGridReader(file_name=str(folder / list_snapshots(folder)[0].file))
+    reader.Update()
+    grid = reader.GetOutput()
+    assert grid.GetNumberOfCells() == 32
+    points, u = vtk_to_numpy(grid.GetPoints().GetData()), vtk_to_numpy(grid.GetPointData().GetArray("u"))
+    np.testing.assert_allclose(u[:, :2], points[:, :2], atol=1e-11)

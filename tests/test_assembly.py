@@ -1,0 +1,101 @@
+"""The fast path gives what Firedrake gives for the same UFL forms."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+import ufl
+from support import box, simulation
+
+from llb_firedrake.assembly import IntegralAssembler, MatrixAssembler, VectorAssembler
+from llb_firedrake.case import Formula, load_case
+from llb_firedrake.physics.equation import Quadrature
+from llb_firedrake.physics.formulas import to_ufl
+from llb_firedrake.physics.terms import energies
+from llb_firedrake.schemes.bdf2 import bdf2_form
+from llb_firedrake.schemes.linear import linear_form
+from llb_firedrake.schemes.nonlinear import evolution_form, field_form, fixed_point_form
+from llb_firedrake.schemes.penalty import interior_form
+
+
+def everything(dimension, degree, **keys):
+    """A problem with every term, three random fields, and a trial and a test function."""
+    terms = {"coefficients__lambda": 0.7, "coefficients__axis": [1, 2, 2], "coefficients__beta1": 0.6}
+    terms |= {"coefficients__beta2": -0.3, "current__nu": ["1 + x", "x*t", 0.4][:dimension]}
+    problem = simulation(
+        box(2, dimension, scheme__degree=degree, field__applied=["x", 0.2, "t"], **terms, **keys)
+    ).problem
+    problem.equation.set_time(0.3)
+    space, random = problem.layout.space, np.random.default_rng(1)
+    fields = [fd.Function(space, val=random.normal(size=space.dim())) for _ in range(3)]
+    return problem, fields, fd.TrialFunction(space), fd.TestFunction(space)
+
+
+def dense(matrix):
+    return matrix.convert("dense", type(matrix)()).getDenseArray()
+
+
+def assert_same(layout, form):
+    if len(form.arguments()) == 2:
+        ours, theirs = dense(MatrixAssembler(layout, form)()), dense(fd.assemble(form).petscmat)
+    else:
+        ours, theirs = (
+            VectorAssembler(layout, form)(layout.vector()).array,
+            fd.assemble(form).dat.data_ro.ravel(),
+        )
+    assert abs(theirs).max() > 1e-3
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12 * abs(theirs).max())
+
+
+@pytest.mark.parametrize(("dimension", "degree"), [(1, 2), (2, 1), (3, 2)])
+def test_linear_scheme(dimension, degree):
+    problem, (old, *_), u, chi = everything(dimension, degree)
+    for form in ufl.system(linear_form(problem.equation, problem.dx, 0.1, u, old, old, chi)):
+        assert_same(problem.layout, form)
+
+
+@pytest.mark.parametrize(("degree", "mass"), [(2, "consistent"), (1, "lumped")])
+def test_nonlinear_scheme(degree, mass):
+    problem, (u, old, H), trial, chi = everything(2, degree, scheme__name="nonlinear", scheme__mass=mass)
+    eq, dx = problem.equation, problem.dx
+    residual = evolution_form(eq, dx, 0.1, u, old, H, chi) + field_form(eq, dx, u, H, chi)
+    assert_same(problem.layout, residual)
+    assert_same(problem.layout, ufl.derivative(residual, (u, H), (old, u)))
+    assert_same(problem.layout, ufl.lhs(fixed_point_form(eq, dx, 0.1, trial, old, u, H, chi)))
+    parts = energies(eq, dx, u)
+    assert sum(IntegralAssembler(problem.layout, parts)().values()) == pytest.approx(
+        fd.assemble(sum(parts.values()))
+    )
+
+
+def test_bdf2_with_a_facet_term():
+    problem, (phi, *_), u, chi = everything(2, 1)
+    eq, scalars = problem.equation, problem.layout.scalars
+    cells = ufl.lhs(bdf2_form(eq, problem.dx, u, u, phi, chi))
+    facets = fd.assemble(interior_form(eq, 1, fd.TrialFunction(scalars), fd.TestFunction(scalars))).petscmat
+    ours = MatrixAssembler(problem.layout, cells, facets)(facets.getValuesCSR()[2])
+    theirs = fd.assemble(cells + sum(interior_form(eq, 1, u[i], chi[i]) for i in range(3)))
+    np.testing.assert_allclose(dense(ours), dense(theirs.petscmat), atol=1e-13)
+
+
+def test_each_quadrature_degree_is_exact():
+    problem, (u, old, _), _, chi = everything(2, 2)
+    form = linear_form(problem.equation, problem.dx, 0.1, u, old, old, chi)
+    lavish = linear_form(problem.equation, Quadrature(problem.layout.mesh, degree=4), 0.1, u, old, old, chi)
+    layout = problem.layout
+    chosen, exact = (VectorAssembler(layout, f)(layout.vector()).array for f in (form, lavish))
+    np.testing.assert_allclose(chosen, exact, atol=1e-12)
+
+
+def test_every_function_of_a_formula_compiles_to_its_value():
+    names = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf"
+    texts = [f"{name}(0.1 + 0.8*x*y)" for name in names.split()]
+    texts += ["atan2(x, y - 0.3)", "min(x, y) - max(x, t)", "(x - 2)^3/(1 + y)^1.5", "2^x", "cos(t)*x"]
+    texts += ["if(x > 0.4 and not y >= 0.7 or t < 0, 1/x, -y)", "if(x < 0.5, sqrt(0.5 - x), 0)"]
+    problem = simulation(box(3)).problem
+    problem.equation.set_time(0.3)
+    x, layout = ufl.SpatialCoordinate(problem.layout.mesh), problem.layout
+    formulas: list[Formula] = [load_case(box(field__applied=[text, 0, 0])).applied[0] for text in texts]
+    forms = {f.text: to_ufl(f, x, problem.equation.t) * fd.dx(layout.mesh, degree=1) for f in formulas}
+    centres = layout.vertices[layout.cell_vertices].mean(axis=1)
+    for formula, value in zip(formulas, IntegralAssembler(layout, forms)().values(), strict=True):
+        assert value == pytest.approx(formula(*centres.T, t=0.3).mean(), abs=1e-13), formula.text

@@ -1,0 +1,29 @@
+"""Against the tables that legacy FEniCS gives."""
+
+import pytest
+from support import DATA, REFERENCES, assert_same_table, fenics_table
+
+
+def test_all_eight_cases_are_there():
+    assert len(REFERENCES) == 8
+
+
+@pytest.mark.parametrize("case", REFERENCES, ids=lambda path: path.stem)
+def test_default_solver(run, case):
+    assert_same_table(run(case).table, fenics_table(case))
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("square-p1-nonlinear", ["scheme.solver=fixed-point"]),
+        ("cube-p2-nonlinear", ["scheme.solver=fixed-point"]),
+        ("square-p1-nonlinear", ["petsc.ksp_type=preonly", "petsc.pc_type=lu"]),
+        ("square-p1-nonlinear", ["petsc.pc_type=mg"]),
+        ("square-p1-linear", ["petsc.ksp_type=bcgs", "petsc.pc_type=gamg"]),
+        ("cube-p2-linear", ["petsc.ksp_type=preonly"]),
+    ],
+)
+def test_other_solvers(run, name, overrides):
+    case = DATA / "reference" / f"{name}.toml"
+    assert_same_table(run(case, overrides).table, fenics_table(case))

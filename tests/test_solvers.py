@@ -1,0 +1,79 @@
+"""The choice of solver, PETSc's options, and failures."""
+
+import numpy as np
+import pytest
+from support import DATA, SQUARE, assert_same_table, box
+
+import llb_firedrake as llb
+from llb_firedrake.solvers import methods
+
+STIFF = {f"coefficients__{name}": 1 for name in ("gamma", "sigma", "kappa", "mu")} | {"time__end": 0.03}
+START = ("cos(pi*x)", "sin(pi*y)", "cos(2*pi*x*y)")
+
+
+@pytest.mark.parametrize("alpha", [1, 0.02])
+@pytest.mark.parametrize(("cells", "dimension"), [(32, 2), (75, 2), (8, 3), ([128, 16], 2)])
+def test_stiff_steps_take_few_iterations(run, alpha, cells, dimension):
+    result = run(box(cells, dimension, START, coefficients__alpha=alpha, **STIFF))
+    assert "multigrid" in result.summary["solver"]
+    assert result.table["linear_iterations"].max() <= 25
+
+
+@pytest.mark.parametrize("scheme", ["linear", "nonlinear", "bdf2"])
+def test_multigrid_on_a_mesh_file_changes_no_result(run, scheme):
+    case = llb.load_case(
+        box(u=START, scheme__name=scheme, **STIFF),
+        {"mesh.file": DATA / "meshes" / "square.msh", "mesh.refine": 3},
+    )
+    result = run(case)
+    assert "multigrid" in result.summary["solver"]
+    assert_same_table(result.table, run(case, ["petsc.pc_type=lu"]).table)
+
+
+def test_a_stronger_solver_takes_over_with_a_notice(run, monkeypatch, caplog):
+    case = box(64, 2, START, coefficients__alpha=0.02, **STIFF)
+    expected = run(case).table
+    monkeypatch.setattr(methods, "MULTIGRID_FROM", np.inf)  # a wrong choice
+    assert_same_table(run(case).table, expected)
+    assert caplog.text.count("falling back to GMRES with multigrid") == 1
+
+
+def test_a_step_that_fails_keeps_what_was_written(tmp_path):
+    with pytest.raises(llb.SolverError, match=r"(?s)step 1 .*DIVERGED_(ITS|MAX_IT).*smaller time.step"):
+        llb.run(SQUARE, tmp_path, overrides=["petsc.ksp_max_it=2"])
+    failed = llb.load_run(tmp_path)
+    assert (failed.status, list(failed.table["step"])) == ("failed", [0])
+    assert list(llb.run(SQUARE, tmp_path, resume=True).table["step"]) == list(range(11))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["petsc.ksp_type=preonly", "petsc.pc_type=jacobi"], "relative residual"),
+        (["scheme.name=nonlinear", "petsc.snes_max_it=1"], "DIVERGED_MAX_IT"),
+        (["scheme.name=nonlinear", "scheme.solver=fixed-point", "scheme.fixed_point_passes=2"], "newton"),
+        (['field.applied=["if(t > 0.045, 1e300, 0)", 0, 0]'], "step 5 "),
+    ],
+)
+def test_no_bad_solve_passes(run, overrides, message):
+    with pytest.raises(llb.SolverError, match=message):
+        run(SQUARE, overrides)
+
+
+def test_simulation_4_as_printed_suggests_lumped_mass(run):
+    with pytest.raises(llb.SolverError, match="lumped"):
+        run("simulation-4", ["scheme.mass=consistent", "mesh.cells=8"])
+
+
+def test_options_of_one_run_do_not_reach_the_next(run):
+    loose = run(SQUARE, ["petsc.ksp_rtol=1e-3", "petsc.ksp_rtoll=1", "petsc.mass_ksp_type=gmres"])
+    default = run(SQUARE)
+    assert loose.table["linear_iterations"].max() < default.table["linear_iterations"][1:].min()
+    assert loose.summary["warnings"][-1].endswith(": -ksp_rtoll")
+    assert not any("unused" in warning for warning in default.summary["warnings"])
+
+
+def test_an_option_that_petsc_refuses_is_bad_input(tmp_path):
+    with pytest.raises(llb.InputError, match="nonsense"):
+        llb.run(SQUARE, tmp_path / "out", overrides=["petsc.ksp_type=nonsense"])
+    assert not (tmp_path / "out").exists()
