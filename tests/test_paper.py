@@ -30,12 +30,13 @@ def test_a_part_stops_resumes_and_matches_the_papers_errors(tmp_path):
     with pytest.raises(llb.InputError, match="--resume"):
         reproduce_part(tmp_path, job, runs, studies)
     late = job._replace(resume=True)
-    assert reproduce_part(tmp_path, late, runs, [])
+    assert reproduce_part(tmp_path, late, {"4": dict([*runs["4"].items()][2:])}, [])
     failure = tmp_path / "simulation-4/nonlinear-fixed-point/summary.json"
     written = failure.stat().st_mtime_ns
     assert reproduce_part(tmp_path, late, runs, studies)
     assert failure.stat().st_mtime_ns == written
-    assert "broke down in step 1" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "broke down in step 1" in page and "within the 25%" in page
     assert (tmp_path / "figures/llb-simulation-1-convergence.pdf").exists()
 
     changes = {

@@ -83,7 +83,7 @@ def require_ours(path: Path) -> None:
 
 def legend(figure: Figure, lines: dict[str, Any]) -> None:
     """Above the panels. A label is plain text, even with a $ in it or a _ in front."""
-    columns = max(1, min(len(lines), int(13 * figure.get_figwidth() / (max(map(len, lines)) + 8))))
+    columns = max(1, min(len(lines), int(13 * figure.get_figwidth() / (len(max(lines, key=len)) + 5))))
     box = figure.legend(lines.values(), ["."] * len(lines), loc="outside upper center", ncols=columns)
     for text, label in zip(box.get_texts(), lines, strict=True):
         text.set(text=label, parse_math=False)

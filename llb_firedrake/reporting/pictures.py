@@ -116,7 +116,7 @@ class _Film:
         arrow: dict[str, Any] = {
             "pivot": "mid",
             "units": "width",
-            "scale": arrows[0],
+            "scale": 1.15 * arrows[0],
             "width": 0.1 / arrows[0],
         }
         arrow |= {"headwidth": 3.6, "headlength": 3.8, "headaxislength": 3.4, "minlength": 0.6}

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..case import Case
+from ..parallel import log
 from ..reporting import troubles
 from ..reporting.convergence import Sweep, draw_slope, log_axes
 from ..reporting.curves import LABELS, draw_curves, exact_bound
@@ -89,14 +90,30 @@ def _draw_energies(group: str, runs: dict[str, Run]) -> Figure:
     if group != "4":
         return draw_curves(runs, ["energy", "norm_max"])
     for run in runs.values():  # its rises are too small to see in E itself
-        run.table["energy_change"] = np.diff(run.table["energy"], prepend=run.table["energy"][0])
+        run.table["energy_change"] = np.diff(run.table["energy"], prepend=np.nan)
     figure = draw_curves(runs, ["energy", "energy_change", "norm_max"])
     figure.axes[1].set_yscale("symlog", linthresh=1e-10)
     figure.axes[1].axhline(0, color="k", linewidth=0.6)
     return figure
 
 
+def _check_agreement(page: Page, rows: list[dict[str, Any]]) -> None:
+    plotted = paper_errors(1, "linear", "space")
+    gap = max(abs(row[name] / value - 1) for row in rows for name, value in plotted[row["cells"]].items())
+    verdict = (
+        f"Simulation 1, linear: our errors differ from the paper's by {gap:.1%} at most, for 1/h from "
+        f"{rows[0]['cells']} to {rows[-1]['cells']}. That is {'within' if gap <= 0.25 else 'outside'} "
+        "the 25% expected."
+    )
+    page.text(verdict)
+    if gap > 0.25:
+        page.warnings.insert(0, verdict)
+    (log.info if gap <= 0.25 else log.warning)(verdict)
+
+
 def _add_sweeps(page: Page, simulation: int, sweeps: dict[tuple[str, str], Sweep]) -> None:
+    if simulation == 1 and (rows := sweeps["linear", "h"].rows):
+        _check_agreement(page, rows)
     figure, lines, rows = Figure((11.5, 6)), {}, []
     for scheme, panels in zip(SCHEMES, figure.subplots(2, 4), strict=True):
         for axes, (study, norm, title, ours) in zip(panels, PANELS, strict=True):
