@@ -112,8 +112,8 @@ def _check_agreement(page: Page, rows: list[dict[str, Any]]) -> None:
 
 
 def _add_sweeps(page: Page, simulation: int, sweeps: dict[tuple[str, str], Sweep]) -> None:
-    if simulation == 1 and (rows := sweeps["linear", "h"].rows):
-        _check_agreement(page, rows)
+    if simulation == 1 and sweeps["linear", "h"].rows:
+        _check_agreement(page, sweeps["linear", "h"].rows)
     figure, lines, rows = Figure((11.5, 6)), {}, []
     for scheme, panels in zip(SCHEMES, figure.subplots(2, 4), strict=True):
         for axes, (study, norm, title, ours) in zip(panels, PANELS, strict=True):
