@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Provide a Python that has Firedrake and llb's other needs, and print its path.
 #
-#   LLB_PYTHON   a Python that already has Firedrake (default: python3, if it has it)
-#   LLB_HOME     where a built environment lives (default: ~/.cache/llb-firedrake)
+#   LLB_PYTHON     a Python that already has Firedrake (default: python3, if it has it)
+#   LLB_HOME       where a built environment lives (default: ~/.cache/llb-firedrake)
+#   LLB_FOR_TESTS  if set, also provide what the tests need, Chromium included
 #
 # Progress goes to standard error. Finished stages are stamped, so a second call goes on.
 set -euo pipefail
@@ -10,6 +11,9 @@ set -euo pipefail
 scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 pins=$scripts/pins
 home=${LLB_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/llb-firedrake}
+[[ $home == /* ]] || home=$PWD/$home
+logs=$home/logs
+no_build="Or activate a Firedrake 2026.10 (https://www.firedrakeproject.org/install.html), and nothing is built."
 debian_packages=(
     build-essential gfortran pkg-config cmake ninja-build python3-venv python3-dev
     libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev zlib1g-dev
@@ -33,63 +37,68 @@ has_firedrake() {
 }
 
 use_existing() {
-    local python=$1 missing
-    missing=$("$python" "$scripts/missing_packages.py")
-    if [[ -n $missing ]]; then
+    local list missing
+    python=$1
+    list=$("$python" "$scripts/missing_packages.py" ${LLB_FOR_TESTS:+test})
+    if [[ -n $list ]]; then
         take_lock
-        mapfile -t missing <<<"$missing"
+        mapfile -t missing <<<"$list"
         say "using the Firedrake of $python; adding ${missing[*]}"
         "$python" -m pip install -q "${missing[@]}" >&2 ||
             die "pip could not add them. Install them yourself, or see docs/cluster.md"
     fi
-    printf '%s\n' "$python"
 }
 
-install_debian_packages() {
-    local missing=() package sudo=()
-    for package in "${debian_packages[@]}"; do
-        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed" ]] ||
-            missing+=("$package")
-    done
-    ((${#missing[@]})) || return 0
-    command -v apt-get >/dev/null ||
-        die "found neither Firedrake nor apt. Install Firedrake ($(grep ^firedrake "$pins/compiled.txt"),
-    https://www.firedrakeproject.org/install.html), activate it, and call this again.
-    On Debian the build needs: ${missing[*]}"
-    if ((EUID)); then
-        sudo=(sudo)
-        { sudo -n true || sudo -v; } 2>/dev/null ||
-            die "no right to use apt. Activate an existing Firedrake, or ask an administrator for
-    apt-get install ${missing[*]}"
-    fi
-    apt_install() {
-        local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive)
-        "${apt[@]}" dpkg --configure -a # an interrupted apt leaves this to do
-        "${apt[@]}" apt-get update -q
-        "${apt[@]}" apt-get install -y -q -o DPkg::Lock::Timeout=300 --no-install-recommends "${missing[@]}"
-    }
-    rm -f "$stamps/debian"
-    stage debian "1/5 Debian's packages (1 minute)" apt_install
-}
-
-# stage NAME ANNOUNCEMENT COMMAND...: run the command once, with a log of its own.
-stage() {
-    local name=$1 announcement=$2 log=$venv/logs/$1.log began=$SECONDS
+# logged NAME ANNOUNCEMENT COMMAND...: run the command with a log of its own.
+logged() {
+    local name=$1 announcement=$2 log=$logs/$1.log began=$SECONDS
     shift 2
-    [[ -e $stamps/$name ]] && return 0
     say "$announcement"
+    mkdir -p "$logs"
     # Not inside a condition, where bash would ignore `set -e`.
     set +e
     (set -e; "$@") >"$log" 2>&1 </dev/null
     local status=$?
     set -e
     if ((status)); then
-        { grep -iE 'error|no space|killed|^E:' "$log" || tail "$log"; } | tail -n 12 >&2
+        { grep -E '\b([Ee]rror|ERROR|Killed)\b|No space|^E:' "$log" || tail "$log"; } | tail -n 12 >&2
         die "stage '$name' failed, for the reason above. The whole log is $log
     Call this again to go on from here."
     fi
-    touch "$stamps/$name"
     echo "took $((SECONDS - began)) s" >>"$log"
+}
+
+# The same, but only once.
+stage() {
+    [[ -e $stamps/$1 ]] && return 0
+    logged "$@"
+    touch "$stamps/$1"
+}
+
+# install_debian_packages ANNOUNCEMENT OTHER_WAY PACKAGE...
+install_debian_packages() {
+    local announcement=$1 other_way=$2 missing=() package sudo=()
+    for package in "${@:3}"; do
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed" ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    command -v apt-get >/dev/null ||
+        die "there is no apt here, to install Debian's ${missing[*]}
+    $other_way"
+    if ((EUID)); then
+        sudo=(sudo)
+        { sudo -n true || sudo -v; } 2>/dev/null ||
+            die "no right to use apt. Ask an administrator for: apt-get install ${missing[*]}
+    $other_way"
+    fi
+    logged debian "$announcement" apt_install "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive
+}
+
+apt_install() {
+    "$@" dpkg --configure -a || true # an interrupted apt leaves this to do
+    "$@" apt-get update -q
+    "$@" apt-get install -y -q -o DPkg::Lock::Timeout=300 --no-install-recommends "${missing[@]}"
 }
 
 compile() { "$python" -m pip install -v --no-build-isolation --no-deps --no-cache-dir -c "$pins/compiled.txt" "$@"; }
@@ -122,17 +131,18 @@ build_firedrake() {
 
 build() {
     take_lock
-    mkdir -p "$stamps" "$venv/logs"
+    mkdir -p "$stamps"
     # A launcher's variables would make the build's MPI probes join the caller's job.
     unset "${!OMPI_@}" "${!PMIX_@}" "${!PMI_@}" "${!SLURM_@}" PETSC_DIR PETSC_ARCH PYTHONPATH
+    [[ -e $stamps/firedrake ]] || say "building Firedrake, once: about 10 minutes on two cores. Logs: $logs"
+    install_debian_packages "1/5 Debian's packages (1 minute)" "$no_build" "${debian_packages[@]}"
     export PATH=$venv/bin:/usr/bin:/bin:$PATH OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     cd "$venv"
-    [[ -e $stamps/firedrake ]] || say "building Firedrake, once: about 12 minutes on two cores. Logs: $venv/logs"
-    install_debian_packages
     stage "$wheels_stamp" "2/5 Python packages (1 minute)" install_wheels
     # PETSc's configure and petsc4py use one core, so h5py is built beside them.
     stage h5py "    h5py and libsupermesh, alongside" build_h5py_and_supermesh &
     local alongside=$!
+    trap 'wait' EXIT # after a failure, leave nothing running that holds the lock
     stage petsc "3/5 PETSc (6 minutes)" build_petsc
     stage petsc4py "4/5 petsc4py (2 minutes)" build_petsc4py
     wait "$alongside"
@@ -145,12 +155,16 @@ if [[ -n ${LLB_PYTHON:-} ]]; then
 elif has_firedrake python3; then
     use_existing "$(command -v python3)"
 else
-    [[ $home == /* ]] || home=$PWD/$home
     key=$({ grep -hv '^#' "$pins/compiled.txt" "$pins/petsc-options.txt"; uname -m; grep -s ^VERSION_ID /etc/os-release || true; } | digest)
     venv=$home/$key
     stamps=$venv/stamps
+    logs=$venv/logs
     python=$venv/bin/python
     wheels_stamp=wheels-$(digest <"$pins/wheels.txt")
     [[ -e $stamps/firedrake && -e $stamps/$wheels_stamp ]] || build
-    printf '%s\n' "$python"
 fi
+if [[ -n ${LLB_FOR_TESTS:-} && -z $(command -v chromium chromium-browser google-chrome) ]]; then
+    take_lock
+    install_debian_packages "Chromium, for the report's test (1 minute)" "" chromium
+fi
+printf '%s\n' "$python"

@@ -1,6 +1,7 @@
 """What many tests share: sample cases, and starting the real command as a real process."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -65,7 +66,7 @@ def finish(process, code=0, timeout=200):
     try:
         output, _ = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
-        process.terminate()
+        os.killpg(process.pid, signal.SIGTERM)
         raise
     assert code is None or process.returncode == code, output
     return output

@@ -33,7 +33,7 @@ MESHES = DATA / "meshes"
         (["--help"], 0, "converge"),
         (["cases"], 0, "simulation-4"),
         (["cases", "simulation-1"], 0, "gamma = 2.2e5"),
-        (["run", "simulation-1", "--set", "mesh.cels=3"], 2, "mesh.cells"),
+        (["run", "simulation-1", "--set", "mesh.cels=3"], 2, "did you mean cells"),
         (["run", "simulation-1", "--wall-time", "soon"], 2, "--wall-time"),
         (["run", "simulation-1", "--resum"], 2, "--resum"),
         (["run", "simulation-1", "-resume"], 2, "two dashes"),

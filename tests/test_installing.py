@@ -50,7 +50,7 @@ def test_without_apt_it_says_what_to_install(tmp_path):
     output = finish(
         spawn([INSTALL], env={"PATH": str(tools), "LLB_PYTHON": "", "LLB_HOME": str(tmp_path)}), 1
     )
-    assert "neither Firedrake nor apt" in output and "libopenmpi-dev" in output
+    assert "no apt" in output and "activate a Firedrake" in output and "libopenmpi-dev" in output
 
 
 def test_the_script_runs_its_own_checkouts_code_under_mpiexec(tmp_path):
