@@ -72,12 +72,33 @@ INLINE void scatter_vector(double *out, const V R[NODES][3], const int *map, int
   }
 }
 
-/* Add to the blocks of a BAIJ matrix. Slots below `split` are in its first array; -1 is another rank's row. */
-INLINE void scatter_matrix(double *const *out, const V A[NODES * NODES][9], const int *slots, int split, int used) {
-  FOR(l, used) FOR(pair, NODES * NODES) {
-    const ptrdiff_t slot = slots[l * NODES * NODES + pair];
+#ifdef __clang__
+#define SHUFFLE __builtin_shufflevector
+#else
+#define SHUFFLE(x, y, ...) __builtin_shuffle(x, y, (long long __attribute__((vector_size(8 * LANES)))){__VA_ARGS__})
+#endif
+
+/* Add a block of each cell to a BAIJ matrix. Slots below `split` are in its first array; -1 is another rank's row. */
+INLINE void scatter_block(double *const *out, const V entries[9], const int *slots, int split, size_t left) {
+  typedef V Unaligned __attribute__((aligned(8), may_alias));
+  V rows[8], next[8]; /* three perfect shuffles transpose the first eight entries */
+  FOR(i, 8) rows[i] = entries[i];
+  FOR(round, 3) {
+    FOR(i, 4) {
+      next[2 * i] = SHUFFLE(rows[i], rows[i + 4], 0, 8, 1, 9, 2, 10, 3, 11);
+      next[2 * i + 1] = SHUFFLE(rows[i], rows[i + 4], 4, 12, 5, 13, 6, 14, 7, 15);
+    }
+    FOR(i, 8) rows[i] = next[i];
+  }
+  _Pragma("GCC unroll 8") FOR(l, LANES) {
+    if (NODES > 4 && (size_t)l + LANES < left) { /* the next batch's block, since large cells miss the cache */
+      const double *ahead = out[0] + 9 * (ptrdiff_t)slots[(l + LANES) * NODES * NODES];
+      __builtin_prefetch(ahead, 1, 2), __builtin_prefetch(ahead + 8, 1, 2);
+    }
+    const ptrdiff_t slot = (size_t)l < left ? slots[l * NODES * NODES] : -1;
     if (slot < 0) continue;
-    double *restrict block = slot < split ? out[0] + 9 * slot : out[1] + 9 * (slot - split);
-    FOR(i, 9) block[i] += A[pair][i][l];
+    double *block = slot < split ? out[0] + 9 * slot : out[1] + 9 * (slot - split);
+    *(Unaligned *)block += rows[l];
+    block[8] += entries[8][l];
   }
 }

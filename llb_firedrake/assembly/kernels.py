@@ -33,7 +33,7 @@ def generate(forms: list[ufl.Form], element: Any) -> tuple[str, Inputs]:
     inputs = Inputs()
     groups = _by_rule(forms, element.cell, inputs)
     write = [_integrals, _vector, _matrix][len(forms[0].arguments())]
-    body = write(groups, [_tables(element, rule) for rule, _, _ in groups])
+    body = [line for g, (rule, _, _) in enumerate(groups) for line in _tables(element, rule, g)] + write(groups)
     uniform = "\n  ".join(f"const double {name} = {code};" for code, name in inputs.names.items())
     sizes = f"#define DIM {element.cell.get_spatial_dimension()}\n#define NODES {element.space_dimension()}\n"
     kernel = KERNEL.format(uniform=uniform, fields=len(inputs.fields), body="\n    ".join(body))
@@ -54,7 +54,8 @@ def _by_rule(forms: list[ufl.Form], cell: Any, inputs: Inputs) -> list[Group]:
     return list(groups.values())
 
 
-def _tables(element: Any, rule: Any) -> list[str]:
+def _tables(element: Any, rule: Any, g: int) -> list[str]:
+    """Those of rule number g, whose names end in g."""
     points = rule.point_set.points
     values = element.fiat_equivalent.tabulate(1, points)
     directions = np.eye(points.shape[1], dtype=int)
@@ -64,76 +65,77 @@ def _tables(element: Any, rule: Any) -> list[str]:
         "basis": values[tuple(0 * directions[0])].T,
         "reference": np.stack([values[tuple(d)].T for d in directions], axis=-1),
     }
-    lines = [f"enum {{ POINTS = {len(points)} }};", "V G[POINTS][NODES][DIM];"]
+    lines = [f"enum {{ POINTS{g} = {len(points)} }};", f"V G{g}[POINTS{g}][NODES][DIM];"]
     for name, table in tables.items():
         # Exact zeros and ones let the compiler drop work.
         table = np.where(abs(table - table.round()) < 1e-14, table.round(), table)
         shape = "".join(f"[{n}]" for n in table.shape)
         entries = str(table.tolist()).replace("[", "{").replace("]", "}")
-        lines.append(f"static const double {name}{shape} = {entries};")
+        lines.append(f"static const double {name}{g}{shape} = {entries};")
     return lines
 
 
-def _point_loop(pointwise: Pointwise, results: list[str]) -> list[str]:
-    start = ["FOR(q, POINTS) {", "const V w = weight[q] * size;", "gradients(G[q], reference[q], K);"]
-    return [*start, *pointwise.statements, *results, "}"]
+def _point_loop(g: int, pointwise: Pointwise, results: list[str]) -> list[str]:
+    return [
+        f"FOR(q, POINTS{g}) {{",
+        f"const V w = weight{g}[q] * size;",
+        f"const double *corner = corner{g}[q], *basis = basis{g}[q];",
+        f"V G[NODES][DIM]; gradients(G, reference{g}[q], K);",
+        *pointwise.statements,
+        *results,
+        "}",
+    ]
 
 
-def _shape(node: str, derivative: int | None) -> str:
-    return f"basis[q][{node}]" if derivative is None else f"G[q][{node}][{derivative}]"
-
-
-def _integrals(groups: list[Group], tables: list[list[str]]) -> list[str]:
+def _integrals(groups: list[Group]) -> list[str]:
     count = len(groups[0][2])
     lines = [f"V total[{count}] = {{0}};"]
-    for (_, pointwise, integrands), table in zip(groups, tables, strict=True):
+    for g, (_, pointwise, integrands) in enumerate(groups):
         results = [f"total[{n}] += w * {terms[()]};" for n, terms in enumerate(integrands) if terms]
-        lines += ["{", *table, *_point_loop(pointwise, results), "}"]
+        lines += _point_loop(g, pointwise, results)
     return [*lines, f"FOR(n, {count}) FOR(l, used) out[0][n] += total[n][l];"]
 
 
-def _vector(groups: list[Group], tables: list[list[str]]) -> list[str]:
+def _vector(groups: list[Group]) -> list[str]:
     lines = ["V R[NODES][3] = {0};"]
-    for (_, pointwise, (terms,)), table in zip(groups, tables, strict=True):
-        results = [
-            f"FOR(a, NODES) R[a][{test.component}] += (w * {value}) * {_shape('a', test.derivative)};"
-            for (test,), value in terms.items()
-        ]
-        lines += ["{", *table, *_point_loop(pointwise, results), "}"]
+    for g, (_, pointwise, (terms,)) in enumerate(groups):
+        results = []
+        for (test,), value in terms.items():
+            shape = "basis[a]" if test.derivative is None else f"G[a][{test.derivative}]"
+            results.append(f"FOR(a, NODES) R[a][{test.component}] += (w * {value}) * {shape};")
+        lines += _point_loop(g, pointwise, results)
     return [*lines, "scatter_vector(out[0], R, nodes, split, used);"]
 
 
-def _matrix(groups: list[Group], tables: list[list[str]]) -> list[str]:
-    lines = ["V A[NODES * NODES][9] = {0};"]
-    for (_, pointwise, (terms,)), table in zip(groups, tables, strict=True):
-        lines += ["{", *table, *_blocks(pointwise, terms), "}"]
-    return [*lines, "scatter_matrix(out, A, slots + first * NODES * NODES, split, used);"]
+def _matrix(groups: list[Group]) -> list[str]:
+    """Keep the weights at all points. Then, for each pair of nodes, integrate each distinct scalar once,
+    and build both of the pair's blocks from these."""
+    lines, pair = [], []
+    blocks: dict[tuple[str, str], list[list[str]]] = {(order[0], order[1]): [["ZERO"] for _ in range(9)] for order in ("ab", "ba")}
+    for g, (_, pointwise, (terms,)) in enumerate(groups):
+        shared: dict[tuple[int, Value], list] = defaultdict(list)
+        for (test, trial), value in terms.items():
+            # PETSc stores a block by columns.
+            shared[test.component + 3 * trial.component, value].append((test.derivative, trial.derivative))
+        weights: dict[str, int] = {}
+        sums: dict[str, str] = {}
+        for (entry, value), derivatives in shared.items():
+            weight = weights.setdefault(f"w * {value.name}" if varies(value) else "w", len(weights))
+            for (row, column), block in blocks.items():
+                products = ("*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives)
+                name = sums.setdefault(f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})", f"m{g}_{len(sums)}")
+                block[entry].append(f"{value.sign if varies(value) else value} * {name}")
+        keep = [f"W{g}[q][{n}] = {code};" for code, n in weights.items()]
+        if any(f"G{g}" in code for code in sums):
+            keep.append(f"FOR(a, NODES) FOR(i, DIM) G{g}[q][a][i] = G[a][i];")
+        lines += [f"V W{g}[POINTS{g}][{max(len(weights), 1)}];", *_point_loop(g, pointwise, keep)]
+        pair += [f"V {name} = ZERO;" for name in sums.values()]
+        pair += [f'_Pragma("GCC unroll 4") FOR(q, POINTS{g}) {{', *(f"{name} += {code};" for code, name in sums.items()), "}"]
+    for (row, column), block in blocks.items():
+        entries, where = ", ".join(map(" + ".join, block)), f"slots + (first * NODES + {row}) * NODES + {column}"
+        pair.append(f"{'if (a != b) ' * (row == 'b')}scatter_block(out, (V[9]){{{entries}}}, {where}, split, cells - first);")
+    return [*lines, "FOR(a, NODES) for (int b = a; b < NODES; b++) {", *pair, "}"]
 
 
-def _blocks(pointwise: Pointwise, terms: Terms) -> list[str]:
-    """Integrate each distinct scalar once for a pair of nodes, then build both of the pair's blocks."""
-    shared: dict[tuple[int, Value], list] = defaultdict(list)
-    for (test, trial), value in terms.items():
-        # PETSc stores a block by columns.
-        shared[test.component + 3 * trial.component, value].append((test.derivative, trial.derivative))
-
-    weights: dict[str, int] = {}
-    sums: dict[str, int] = {}
-    updates: dict[str, list[str]] = {"ab": [], "ba": []}
-    for (entry, value), derivatives in shared.items():
-        weight = weights.setdefault(f"w * {value.name}" if varies(value) else "w", len(weights))
-        factor = value.sign if varies(value) else value
-        for row, column in updates:
-            products = ("*".join(sorted((_shape(row, i), _shape(column, j)))) for i, j in derivatives)
-            index = sums.setdefault(f"W[q][{weight}] * ({' + '.join(sorted(products))})", len(sums))
-            updates[row + column].append(f"A[{row} * NODES + {column}][{entry}] += {factor} * m{index};")
-    return [
-        f"V W[POINTS][{len(weights)} + 1];",
-        *_point_loop(pointwise, [f"W[q][{n}] = {code};" for code, n in weights.items()]),
-        "FOR(a, NODES) for (int b = a; b < NODES; b++) {",
-        *(f"V m{n} = ZERO;" for n in sums.values()),
-        *("FOR(q, POINTS) {", *(f"m{n} += {code};" for code, n in sums.items()), "}"),
-        *updates["ab"],
-        *("if (a != b) {", *updates["ba"], "}"),
-        "}",
-    ]
+def _shape(g: int, node: str, derivative: int | None) -> str:
+    return f"basis{g}[q][{node}]" if derivative is None else f"G{g}[q][{node}][{derivative}]"

@@ -120,7 +120,7 @@ class Pointwise:
             case fd.Constant() if not component:
                 return {(): Value(1, self.inputs.constant(e))}
             case uc.SpatialCoordinate():
-                return {(): Value(1, self._name(f"position(X, corner[q], {component[0]})", True))}
+                return {(): Value(1, self._name(f"position(X, corner, {component[0]})", True))}
             case uc.FormArgument():
                 return self._function(e, component[0], None)
             case uc.Grad() if isinstance(operands[0], uc.FormArgument):
@@ -147,8 +147,8 @@ class Pointwise:
             return {(Basis(function.number(), component, derivative),): ONE}
         field = self.inputs.fields.setdefault(function, len(self.inputs.fields))
         if derivative is None:
-            return {(): Value(1, self._name(f"value(U[{field}], basis[q], {component})", True))}
-        return {(): Value(1, self._name(f"slope(U[{field}], G[q], {component}, {derivative})", True))}
+            return {(): Value(1, self._name(f"value(U[{field}], basis, {component})", True))}
+        return {(): Value(1, self._name(f"slope(U[{field}], G, {component}, {derivative})", True))}
 
     def _multiply(self, left: Terms, right: Terms) -> Terms:
         product: Terms = {}

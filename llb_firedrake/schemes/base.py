@@ -83,7 +83,7 @@ class LinearStep:
         self._vector = VectorAssembler(scheme.layout, linear)
         self.ladder = Ladder(
             lambda method: LinearSolver(
-                self._matrix.matrix, self._load, scheme.u, method, scheme.prolongations, tolerance
+                self._matrix, self._load, scheme.u, method, scheme.prolongations, tolerance
             ),
             scheme.u,
             scheme.problem.notes,

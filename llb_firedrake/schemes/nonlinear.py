@@ -11,7 +11,7 @@ from ..assembly import IntegralAssembler
 from ..errors import SolverError
 from ..physics.equation import Equation, Quadrature
 from ..physics.terms import effective_field, precession, source, spin_torque
-from ..solvers.linear import MassSolver
+from ..solvers.chebyshev import MassSolver
 from ..solvers.methods import Ladder, Method, Solver, Work
 from ..solvers.newton import NEEDS_JACOBIAN, CoupledNewton, Eliminated, EliminatedNewton, Field
 from .base import LinearStep, Scheme
@@ -51,7 +51,7 @@ class Nonlinear(Scheme):
     def set_up(self) -> None:
         space = self.layout.space
         self._chi, self._H = fd.TestFunction(space), fd.Function(space)
-        self._mass = MassSolver(self.layout, self.problem.cell_volume, self.dx.lumped)
+        self._mass = MassSolver(self.layout, self.dx.lumped)
         self._settings = self.problem.case.scheme
         self._w = w = self.u if self._settings.solver == "newton" else fd.Function(space)
         self._weak_field = effective_field(self.eq, self.dx, w, w, self._chi)
@@ -106,7 +106,6 @@ class Nonlinear(Scheme):
             nodes = self.layout.scalars.dim()
             return self.history.norm(self.u_old.dat.data_ro) * self.problem.facts.cells / math.sqrt(nodes)
 
-        self._H.zero()  # the mass solve starts from H, which a method that diverged leaves huge
         if method.options["pc_type"] not in NEEDS_JACOBIAN:
             return EliminatedNewton(self._eliminated, method, self.prolongations, size)
         c = self.problem.case.coefficients_at(0.0)

@@ -12,7 +12,8 @@ from ..assembly import Layout, VectorAssembler
 from ..errors import InputError
 from ..physics.equation import Quadrature
 from ..problem import Problem
-from ..solvers.linear import MassSolver, solve
+from ..solvers.chebyshev import MassSolver
+from ..solvers.linear import solve
 from ..solvers.options import configure, underneath
 
 DATA_DEGREE = 8  # polynomials up to this degree are projected exactly
@@ -39,7 +40,7 @@ def initial_value(problem: Problem) -> fd.Function:
     )
     moments = load(dot(u0, chi) * dx(1, data=u0, cap=DATA_DEGREE))
     if problem.case.initial.projection == "l2":
-        MassSolver(layout, problem.cell_volume).solve(moments, u)
+        MassSolver(layout).solve(moments, u, 1e-15, improve=True)
     else:
         slopes = load(
             inner(problem.equation.gradient(u0), grad(chi)) * dx(1, 2, data=u0, cap=DATA_DEGREE + 1)

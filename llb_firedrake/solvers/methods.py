@@ -20,7 +20,7 @@ class Method:
     options: dict[str, Any]
 
 
-CHEAP = Method("GMRES with block Gauss-Seidel", {"pc_type": "sor", "ksp_max_it": 90})
+CHEAP = Method("GMRES with Chebyshev-Jacobi", {"pc_type": "python", "ksp_max_it": 60})
 TRANSPORT = Method("GMRES with block ILU", {"pc_type": "bjacobi", "sub_pc_type": "ilu", "ksp_max_it": 200})
 MULTIGRID = Method(
     "GMRES with multigrid",

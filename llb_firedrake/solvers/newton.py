@@ -8,13 +8,13 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..assembly import Layout, MatrixAssembler, VectorAssembler
-from ..errors import SolverError
-from .linear import MassSolver, Preconditioner
+from .chebyshev import MassSolver
+from .linear import Preconditioner, Prolongations
 from .methods import CHEAP, Method, Work
 from .options import configure, require_convergence, underneath
 
 NEEDS_JACOBIAN = {"lu", "cholesky", "svd", "redundant", "fieldsplit"}
-NEWTON = {"snes_rtol": 1e-10, "snes_stol": 1e-12, "snes_atol": 0.0, "snes_max_it": 50, "snes_force_iteration": True}
+NEWTON = {"snes_rtol": 1e-10, "snes_stol": 1e-12, "snes_atol": 0.0, "snes_max_it": 50, "snes_force_iteration": True, "ksp_min_it": 1}
 
 
 class Field:
@@ -24,8 +24,8 @@ class Field:
         self.H, self._mass, self._load = H, mass, layout.vector()
         self._assemble = VectorAssembler(layout, form)
 
-    def update(self, tolerance: float = 0.0) -> None:
-        self._mass.solve(self._assemble(self._load), self.H, tolerance)
+    def update(self, tolerance: float = 1e-12, improve: bool = True) -> None:
+        self._mass.solve(self._assemble(self._load), self.H, tolerance, improve)
 
 
 class Eliminated:
@@ -55,8 +55,7 @@ class Eliminated:
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, out: PETSc.Vec) -> None:
         _copy(x, self._du)
-        self._change_of_field.H.dat.zero()
-        self._change_of_field.update(self.tolerance)
+        self._change_of_field.update(self.tolerance, improve=False)
         self._action(out)
 
 
@@ -66,18 +65,14 @@ class Newton:
     def __init__(self, snes: PETSc.SNES, options: dict[str, Any], size: Callable[[], float]) -> None:
         self._snes, self._options, self._size = snes, NEWTON | options, size
         configure(snes, self._options)
-        self._atol = snes.atol
+        self._atol, self._linear_atol = snes.atol, snes.ksp.atol
 
     def _iterate(self, x: PETSc.Vec) -> Work:
         # Relative to the first residual alone, a good first guess would ask for more than rounding allows.
         self._snes.atol = max(self._atol, self._snes.rtol * self._size(), 1e-150)
-        try:
-            with underneath(self._options):
-                self._snes.solve(None, x)
-        except PETSc.Error as error:  # which wraps whatever a callback raised
-            if isinstance(error.__cause__, SolverError):
-                raise error.__cause__ from None
-            raise
+        self._snes.ksp.atol = self._linear_atol or self._snes.atol / 2  # the last linear solve may stop early
+        with underneath(self._options):
+            self._snes.solve(None, x)
         require_convergence(self._snes, "Newton's method")
         return Work(self._snes.getLinearSolveIterations(), self._snes.getIterationNumber())
 
@@ -87,13 +82,13 @@ class EliminatedNewton(Newton):
         self,
         system: Eliminated,
         method: Method,
-        prolongations: Callable[[], list[PETSc.Mat]],
+        prolongations: Prolongations,
         size: Callable[[], float],
     ) -> None:
         layout = system.layout
         self._system, self._x = system, layout.vector()
         snes = PETSc.SNES().create(layout.comm)
-        self._preconditioner = Preconditioner(snes.ksp, method, prolongations)
+        self._preconditioner = Preconditioner(snes.ksp, method, system.approximation, prolongations)
         self._jacobian = PETSc.Mat().createPython(
             (self._x.sizes, self._x.sizes), context=system, comm=layout.comm
         )
@@ -101,7 +96,7 @@ class EliminatedNewton(Newton):
         snes.setJacobian(self._linearise, self._jacobian, self._jacobian)
         options = {"ksp_rtol": 1e-4, "snes_linesearch_type": "basic" if method.name == CHEAP.name else "bt"}
         super().__init__(snes, self._preconditioner.options | options, size)
-        system.tolerance = snes.ksp.rtol / 10
+        system.tolerance = max(snes.ksp.rtol, 1e-14)
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
         # The last residual was taken at x, so u and H are in place.
@@ -110,8 +105,8 @@ class EliminatedNewton(Newton):
     def solve(self) -> Work:
         with self._system.u.dat.vec_ro as u:
             u.copy(self._x)
-        self._preconditioner.set(self._jacobian, self._system.approximation())
-        self._snes.setJacobian(self._linearise, *self._snes.ksp.getOperators())
+        self._system.approximation()
+        self._snes.setJacobian(self._linearise, self._jacobian, self._preconditioner.matrix())
         work = self._iterate(self._x)
         _copy(self._x, self._system.u)
         return work

@@ -1,0 +1,128 @@
+"""Chebyshev's iteration on Jacobi passes, for the mass matrix and for operators that it dominates.
+
+The eigenvalues of a diagonally scaled mass matrix lie between those of one cell's, on any mesh (Wathen,
+1987). So the iteration needs no estimates and no dot products, and is the same on any number of ranks.
+"""
+
+import math
+from importlib.resources import files
+
+import firedrake as fd
+import numpy as np
+from FIAT.quadrature_schemes import create_quadrature
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from ..assembly import Layout, MatrixAssembler
+from ..assembly.library import Library
+
+
+class Chebyshev:
+    def __init__(self, layout: Layout, starts: np.ndarray, columns: np.ndarray) -> None:
+        """`columns` are global node numbers."""
+        self._comm, self._rows = layout.comm, layout.owned_nodes
+        self._library = Library(files(__package__).joinpath("chebyshev.c").read_text(), layout.comm)
+        first = self._comm.scan(self._rows) - self._rows
+        local = columns - first
+        outside = (local < 0) | (local >= self._rows)
+        ghosts, places = np.unique(columns[outside], return_inverse=True)
+        local[outside] = self._rows + places
+        self._starts, self._columns = starts.astype(np.intc), local.astype(np.intc)
+        self._load = np.zeros(3 * self._rows)
+        self._arrays = [np.zeros(3 * (self._rows + len(ghosts)) + 1) for _ in range(2)]
+        self._vectors = [
+            PETSc.Vec().createGhostWithArray(ghosts, array, (3 * self._rows, None), 3, self._comm)
+            for array in self._arrays
+        ]
+
+        element = layout.scalars.finat_element.fiat_equivalent
+        rule = create_quadrature(element.get_reference_element(), 2 * layout.degree)
+        (basis,) = element.tabulate(0, rule.get_points()).values()
+        mass = basis * rule.get_weights() @ basis.T
+        self._cell_matrix = mass / mass.diagonal()[:, None]
+        self._lowest, *_, self._highest = np.sort(np.linalg.eigvals(self._cell_matrix).real)
+
+    def _passes_for(self, reduction: float) -> int:
+        root = math.sqrt(self._highest / self._lowest)
+        return math.ceil(math.log(reduction / 2) / math.log((root - 1) / (root + 1)))
+
+    def _pass(self, kernel: str, scaled: np.ndarray, omega: float, centre: float) -> None:
+        """From the newest iterate and the one before to the next, which then comes first."""
+        if self._comm.size > 1:
+            self._vectors[0].ghostUpdate()
+        self._library(kernel, self._rows, self._starts, self._columns, scaled, self._load, *self._arrays, omega, centre)
+        self._arrays.reverse()
+        self._vectors.reverse()
+
+    def _iterate(self, kernel: str, scaled: np.ndarray, passes: int, highest: float) -> np.ndarray:
+        """Approximates the solution for the present load, from zero."""
+        centre, spread = (highest + self._lowest) / 2, (highest - self._lowest) / (highest + self._lowest)
+        np.divide(self._load, centre, out=self._arrays[0][: len(self._load)])
+        self._arrays[1].fill(0.0)
+        omega = 2.0
+        for _ in range(passes - 1):
+            omega = 1 / (1 - spread**2 * omega / 4)
+            self._pass(kernel, scaled, omega, centre)
+        return self._arrays[0][: len(self._load)]
+
+
+class BlockPreconditioner(Chebyshev):
+    """The context of a PETSc PC of type `python`."""
+
+    REDUCTION = 5e-3  # of one application, if the operator were the mass matrix
+
+    def __init__(self, assembler: MatrixAssembler) -> None:
+        starts, columns, self._slots = assembler.sparsity
+        super().__init__(assembler.layout, starts, columns)
+        self._assembler = assembler
+        rows = np.repeat(np.arange(self._rows, dtype=np.intc), np.diff(starts))
+        self._diagonals = np.flatnonzero(self._columns == rows).astype(np.intc)
+        self._inverses, self._scaled = np.zeros(9 * self._rows), np.zeros(9 * len(columns) + 1, np.float32)
+
+    def setUp(self, _: PETSc.PC) -> None:
+        matrix = self._rows, self._starts, self._diagonals, self._slots, self._assembler.split, *self._assembler.values
+        row_sum = self._library("scale_blocks", *matrix, self._inverses, self._scaled)
+        # Exchange may raise the largest eigenvalue; take it to rise as Gershgorin's bound does.
+        growth = self._comm.allreduce(row_sum, MPI.MAX) / abs(self._cell_matrix).sum(axis=1).max()
+        self._bound = self._highest * max(1.0, growth)
+
+    def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        self._library("scale_load", self._rows, self._inverses, b.array_r, self._load)
+        passes = self._passes_for(self.REDUCTION) | 1  # an odd degree stays positive beyond the bound
+        x.array_w[:] = self._iterate("block_pass", self._scaled, passes, self._bound)
+
+    def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
+        viewer.printfASCII("  Chebyshev passes of point-block Jacobi\n")
+
+
+class MassSolver(Chebyshev):
+    """Solves <u, chi> = b(chi), with a number of passes that is known beforehand."""
+
+    def __init__(self, layout: Layout, lumped: bool = False) -> None:
+        matrix = layout.scalar_matrix(mass=1.0)
+        starts, columns, values = matrix.getValuesCSR()
+        super().__init__(layout, starts, columns)
+        diagonal = (matrix.getRowSum() if lumped else matrix.getDiagonal()).array
+        self._lumped, self._inverse = lumped, np.repeat(1 / diagonal, 3)
+        self._scaled = values / np.repeat(diagonal, np.diff(starts))
+        matrix.destroy()
+
+    def solve(self, load: PETSc.Vec, unknown: fd.Function, tolerance: float, improve: bool = False) -> None:
+        """To a relative tolerance. With `improve`, the unknown holds a first guess."""
+        np.multiply(load.array_r, self._inverse, out=self._load)
+        u = unknown.dat.data.reshape(-1)
+        if self._lumped:
+            u[:] = self._load
+            return
+        if improve:
+            self._arrays[0][: len(u)] = self._arrays[1][: len(u)] = u
+            self._pass("scalar_pass", self._scaled, 1.0, 1.0)
+            residual = self._arrays[0][: len(u)] - u
+            sizes = np.array([residual @ residual, self._load @ self._load])
+            self._comm.Allreduce(MPI.IN_PLACE, sizes)
+            if sizes[0] < sizes[1] < math.inf:  # else the guess is worse than none
+                if (left := math.sqrt(sizes[0] / sizes[1])) > tolerance:
+                    self._load[:] = residual
+                    u += self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance / left), self._highest)
+                return
+        u[:] = self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance), self._highest)
