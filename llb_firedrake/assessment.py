@@ -1,7 +1,9 @@
 """What can be said of a problem before its first step: do its mesh and its step suit it?"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import ufl
@@ -31,19 +33,18 @@ def assess(problem: Problem) -> Assessment:
     """Also refuses a formula that is not finite on the mesh."""
     case, result, errors = problem.case, Assessment(), []
 
-    def peak(key: str, formulas: tuple | None, in_time: bool = True) -> float:
+    def checked(peak: Callable[..., float], *arguments: Any) -> float:
         try:
-            return problem.peak(key, formulas, in_time) if formulas else 0.0
+            return peak(*arguments)
         except InputError as error:
             errors.append(str(error))
             return 0.0
 
-    key, formulas = problem.start_formulas
-    result.start_size = peak(key, tuple(formulas), in_time=False)
+    result.start_size = checked(problem.peak, *problem.start_formulas, False)
     if case.exact and not errors:
-        peak(key, case.exact.u)
-    current = peak("current.density" if case.current and case.current.density else "current.nu", case.nu)
-    applied = peak("field.applied", case.applied)
+        checked(problem.peak, *problem.start_formulas)
+    current = checked(lambda: problem.peak_current)
+    applied = checked(problem.peak, "field.applied", case.applied)
     if errors:
         raise InputError("\n".join(errors))
 

@@ -11,10 +11,10 @@ import psutil
 from .case import Case
 from .errors import InputError
 
-PER_RANK = 0.25e9  # Python, Firedrake and PETSc
-PER_CELL = {1: 400, 2: 700, 3: 1700}  # the mesh
+PER_RANK = 0.3e9  # Python, Firedrake and PETSc
+PER_CELL = {1: 300, 2: 550, 3: 1400}  # the mesh
 PAIRS = {(1, 1): 3, (1, 2): 4, (2, 1): 7, (2, 2): 11.5, (3, 1): 15, (3, 2): 28.75}  # a node's neighbours
-PER_NODE, PER_PAIR, PER_PAIR_MULTIGRID = 1000, 150, 200  # fitted to benchmarks/scaling.py
+PER_NODE, PER_PAIR, PER_PAIR_MULTIGRID = 900, 125, 200  # fitted to benchmarks/speed.py
 
 
 def estimate(case: Case, dimension: int, cells: int, ranks: int, multigrid: bool = False) -> float:

@@ -7,7 +7,7 @@ from .assessment import assess
 from .case import Case
 from .parallel import Notes
 from .simulation import place
-from .solvers.methods import methods_for, stiffness
+from .solvers.methods import methods_for, step_numbers
 from .solvers.options import underneath
 
 COEFFICIENTS = {
@@ -22,9 +22,9 @@ def overview(case: Case, comm: Any) -> dict[str, str]:
     case, facts, found = problem.case, problem.facts, assess(problem)
     c, time, unknowns = case.coefficients_at(0.0), case.time, problem.layout.space.dim()
     metre, second = (" m", " s") if case.material else ("", "")
-    number = stiffness(case, facts, time.step, found.start_size if start is None else problem.largest(start))
+    size = found.start_size if start is None else problem.largest(start)
     with underneath(case.petsc):
-        first, *fallbacks = methods_for(case, facts, unknowns, number)
+        first, *fallbacks = methods_for(problem, time.step, size)
     need = memory.estimate(case, facts.dimension, facts.cells, comm.size, first.options["pc_type"] == "mg")
 
     variant = f", {case.scheme.solver}, {case.scheme.mass} mass" if case.scheme.name == "nonlinear" else ""
@@ -39,7 +39,7 @@ def overview(case: Case, comm: Any) -> dict[str, str]:
         "scheme": f"{case.scheme.name}, P{case.scheme.degree}{variant}",
         "unknowns": str(unknowns),
         "steps": f"{steps}{second}, to t = {time.end:g}{second}",
-        "stiffness": f"{number:.3g}",
+        "stiffness": f"{step_numbers(problem, time.step, size)[0]:.3g}",
         "solver": first.name,
         "fallback": ", then ".join(method.name for method in fallbacks) or "none",
         "memory": f"about {need / 1e9:.2g} GB on {comm.size} rank(s), without the factors of a direct solve",
@@ -51,7 +51,7 @@ def overview(case: Case, comm: Any) -> dict[str, str]:
             for name, unit in COEFFICIENTS.items()
         }
         if case.nu:
-            lines["drift speed"] = f"{problem.peak('current', case.nu):.6g} m/s at most"
+            lines["drift speed"] = f"{problem.peak_current:.6g} m/s at most"
     lines["relaxation time"] = f"{c.relaxation_time:.9g}{second}"
     lines["correlation length"] = f"{c.correlation_length:.6g}{metre}"
     found.speak(notes)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
@@ -37,11 +38,18 @@ class Problem:
         centres = layout.vertices[layout.cell_vertices[: layout.owned_cells]].mean(axis=1)
         return np.vstack([layout.positions, centres])
 
-    def peak(self, key: str, formulas: Sequence[Formula], in_time: bool = True) -> float:
+    @cached_property
+    def peak_current(self) -> float:
+        current = self.case.current
+        return self.peak("current.density" if current and current.density else "current.nu", self.case.nu)
+
+    def peak(self, key: str, formulas: Sequence[Formula] | None, in_time: bool = True) -> float:
         """The largest length of a vector of formulas on the mesh, which must be finite.
 
         A formula in t alone is tried at every step (a million at most), others at some twenty times.
         """
+        if not formulas:
+            return 0.0
         variables = frozenset().union(*(formula.variables for formula in formulas))
         time, points = self.case.time, self.sample_points()
         times = np.zeros(1)

@@ -41,7 +41,7 @@ def test_a_later_end_gives_the_unbroken_run(run, tmp_path, scheme, degree):
 
 def test_format_1_still_resumes(tmp_path):
     shutil.copytree(DATA / "format-1", tmp_path / "run")
-    case = DATA / "reference" / "square-p1-nonlinear.toml"
+    case = DATA / "reference" / "interval-p2-nonlinear.toml"
     assert llb.load_run(tmp_path / "run").case.scheme.name == "nonlinear"
     assert_same_table(llb.run(case, tmp_path / "run", resume=True).table, fenics_table(case))
 

@@ -33,7 +33,9 @@ def generate(forms: list[ufl.Form], element: Any) -> tuple[str, Inputs]:
     inputs = Inputs()
     groups = _by_rule(forms, element.cell, inputs)
     write = [_integrals, _vector, _matrix][len(forms[0].arguments())]
-    body = [line for g, (rule, _, _) in enumerate(groups) for line in _tables(element, rule, g)] + write(groups)
+    body = [line for g, (rule, _, _) in enumerate(groups) for line in _tables(element, rule, g)] + write(
+        groups
+    )
     uniform = "\n  ".join(f"const double {name} = {code};" for code, name in inputs.names.items())
     sizes = f"#define DIM {element.cell.get_spatial_dimension()}\n#define NODES {element.space_dimension()}\n"
     kernel = KERNEL.format(uniform=uniform, fields=len(inputs.fields), body="\n    ".join(body))
@@ -111,7 +113,9 @@ def _matrix(groups: list[Group]) -> list[str]:
     """Keep the weights at all points. Then, for each pair of nodes, integrate each distinct scalar once,
     and build both of the pair's blocks from these."""
     lines, pair = [], []
-    blocks: dict[tuple[str, str], list[list[str]]] = {(order[0], order[1]): [["ZERO"] for _ in range(9)] for order in ("ab", "ba")}
+    blocks: dict[tuple[str, str], list[list[str]]] = {
+        (order[0], order[1]): [["ZERO"] for _ in range(9)] for order in ("ab", "ba")
+    }
     for g, (_, pointwise, (terms,)) in enumerate(groups):
         shared: dict[tuple[int, Value], list] = defaultdict(list)
         for (test, trial), value in terms.items():
@@ -122,18 +126,31 @@ def _matrix(groups: list[Group]) -> list[str]:
         for (entry, value), derivatives in shared.items():
             weight = weights.setdefault(f"w * {value.name}" if varies(value) else "w", len(weights))
             for (row, column), block in blocks.items():
-                products = ("*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives)
-                name = sums.setdefault(f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})", f"m{g}_{len(sums)}")
+                products = (
+                    "*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives
+                )
+                name = sums.setdefault(
+                    f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})", f"m{g}_{len(sums)}"
+                )
                 block[entry].append(f"{value.sign if varies(value) else value} * {name}")
         keep = [f"W{g}[q][{n}] = {code};" for code, n in weights.items()]
         if any(f"G{g}" in code for code in sums):
             keep.append(f"FOR(a, NODES) FOR(i, DIM) G{g}[q][a][i] = G[a][i];")
         lines += [f"V W{g}[POINTS{g}][{max(len(weights), 1)}];", *_point_loop(g, pointwise, keep)]
         pair += [f"V {name} = ZERO;" for name in sums.values()]
-        pair += [f'_Pragma("GCC unroll 4") FOR(q, POINTS{g}) {{', *(f"{name} += {code};" for code, name in sums.items()), "}"]
+        pair += [
+            f'_Pragma("GCC unroll 4") FOR(q, POINTS{g}) {{',
+            *(f"{name} += {code};" for code, name in sums.items()),
+            "}",
+        ]
     for (row, column), block in blocks.items():
-        entries, where = ", ".join(map(" + ".join, block)), f"slots + (first * NODES + {row}) * NODES + {column}"
-        pair.append(f"{'if (a != b) ' * (row == 'b')}scatter_block(out, (V[9]){{{entries}}}, {where}, split, cells - first);")
+        entries, where = (
+            ", ".join(map(" + ".join, block)),
+            f"slots + (first * NODES + {row}) * NODES + {column}",
+        )
+        pair.append(
+            f"{'if (a != b) ' * (row == 'b')}scatter_block(out, (V[9]){{{entries}}}, {where}, split, cells - first);"
+        )
     return [*lines, "FOR(a, NODES) for (int b = a; b < NODES; b++) {", *pair, "}"]
 
 

@@ -20,7 +20,9 @@ class Equation:
 
     def __init__(self, case: Case, mesh: fd.MeshGeometry) -> None:
         self.case, self.mesh = case, mesh
-        sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # for derivatives of deeply nested formulas
+        sys.setrecursionlimit(
+            max(sys.getrecursionlimit(), 10_000)
+        )  # for derivatives of deeply nested formulas
         values = case.coefficients_at(0.0)
         self._clock = fd.Constant(0.0)
         self.t = ufl.variable(self._clock)

@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 from ..assembly import MatrixAssembler, VectorAssembler
 from ..problem import Problem
 from ..solvers.linear import LinearSolver
-from ..solvers.methods import Ladder, Method, Work, methods_for, stiffness
+from ..solvers.methods import Ladder, Method, Work, methods_for
 from ..solvers.multigrid import prolongations
 from .history import History
 
@@ -65,10 +65,7 @@ class Scheme:
         return work
 
     def methods(self) -> list[Method]:
-        case, facts = self.problem.case, self.problem.facts
-        return methods_for(
-            case, facts, self.layout.space.dim(), stiffness(case, facts, float(self.k), self.size)
-        )
+        return methods_for(self.problem, self.k.values()[0], self.size)
 
 
 class LinearStep:

@@ -50,7 +50,9 @@ class Chebyshev:
         """From the newest iterate and the one before to the next, which then comes first."""
         if self._comm.size > 1:
             self._vectors[0].ghostUpdate()
-        self._library(kernel, self._rows, self._starts, self._columns, scaled, self._load, *self._arrays, omega, centre)
+        self._library(
+            kernel, self._rows, self._starts, self._columns, scaled, self._load, *self._arrays, omega, centre
+        )
         self._arrays.reverse()
         self._vectors.reverse()
 
@@ -80,7 +82,14 @@ class BlockPreconditioner(Chebyshev):
         self._inverses, self._scaled = np.zeros(9 * self._rows), np.zeros(9 * len(columns) + 1, np.float32)
 
     def setUp(self, _: PETSc.PC) -> None:
-        matrix = self._rows, self._starts, self._diagonals, self._slots, self._assembler.split, *self._assembler.values
+        matrix = (
+            self._rows,
+            self._starts,
+            self._diagonals,
+            self._slots,
+            self._assembler.split,
+            *self._assembler.values,
+        )
         row_sum = self._library("scale_blocks", *matrix, self._inverses, self._scaled)
         # Exchange may raise the largest eigenvalue; take it to rise as Gershgorin's bound does.
         growth = self._comm.allreduce(row_sum, MPI.MAX) / abs(self._cell_matrix).sum(axis=1).max()
@@ -123,6 +132,8 @@ class MassSolver(Chebyshev):
             if sizes[0] < sizes[1] < math.inf:  # else the guess is worse than none
                 if (left := math.sqrt(sizes[0] / sizes[1])) > tolerance:
                     self._load[:] = residual
-                    u += self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance / left), self._highest)
+                    u += self._iterate(
+                        "scalar_pass", self._scaled, self._passes_for(tolerance / left), self._highest
+                    )
                 return
         u[:] = self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance), self._highest)

@@ -13,13 +13,22 @@ from .methods import CHEAP, Method, Work
 from .options import configure, given, require_convergence, underneath
 
 Prolongations = Callable[[], list[PETSc.Mat]]
-TAKES_BLOCKS = {"none", "jacobi", "pbjacobi", "sor", "bjacobi", "ilu"}  # PETSc's other preconditioners get AIJ
+TAKES_BLOCKS = {
+    "none",
+    "jacobi",
+    "pbjacobi",
+    "sor",
+    "bjacobi",
+    "ilu",
+}  # PETSc's other preconditioners get AIJ
 
 
 class Preconditioner:
     """Sets a KSP up for a method, and hands it the assembler's matrix in the format that the method needs."""
 
-    def __init__(self, ksp: PETSc.KSP, method: Method, assembler: MatrixAssembler, prolongations: Prolongations) -> None:
+    def __init__(
+        self, ksp: PETSc.KSP, method: Method, assembler: MatrixAssembler, prolongations: Prolongations
+    ) -> None:
         self._blocks, self._converted = assembler.matrix, PETSc.Mat()
         self._takes_blocks = method.options["pc_type"] in TAKES_BLOCKS or method.name == CHEAP.name
         self.options: dict[str, Any] = {"ksp_type": "gmres", "ksp_atol": 0.0} | method.options
@@ -36,7 +45,7 @@ class Preconditioner:
             for level, matrix in enumerate(reversed(matrices), start=1):
                 ksp.pc.setMGInterpolation(level, matrix)
             if not matrices:  # the mesh is its own coarsest level
-                self.options |= {"mg_levels_pc_type": "redundant", "mg_levels_ksp_richardson_scale": 1.0}
+                self.options |= {"mg_levels_pc_type": "redundant", "mg_levels_ksp_type": "preonly"}
 
     def matrix(self) -> PETSc.Mat:
         return self._blocks if self._takes_blocks else self._blocks.convert("aij", self._converted)
@@ -78,4 +87,6 @@ def solve(ksp: PETSc.KSP, load: PETSc.Vec, u: PETSc.Vec, what: str) -> None:
         ksp.getOperators()[0].mult(u, residual)
         residual.axpy(-1.0, load)
         if not residual.norm() <= 1e-6 * size:
-            raise SolverError(f"{what} with `preonly` left a relative residual of {residual.norm() / size:.1e}")
+            raise SolverError(
+                f"{what} with `preonly` left a relative residual of {residual.norm() / size:.1e}"
+            )

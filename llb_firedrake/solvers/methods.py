@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import firedrake as fd
+from firedrake.petsc import PETSc
 
-from ..case import Case
 from ..errors import SolverError
-from ..meshing.build import MeshFacts
 from ..parallel import Notes
+from ..problem import Problem
 from .options import given
 
 
@@ -22,25 +22,30 @@ class Method:
 
 CHEAP = Method("GMRES with Chebyshev-Jacobi", {"pc_type": "python", "ksp_max_it": 60})
 TRANSPORT = Method("GMRES with block ILU", {"pc_type": "bjacobi", "sub_pc_type": "ilu", "ksp_max_it": 200})
+FAST_TRANSPORT = Method("GMRES with block ILU(2)", TRANSPORT.options | {"sub_pc_factor_levels": 2})
 MULTIGRID = Method(
     "GMRES with multigrid",
     {
         "pc_type": "mg",
         "pc_mg_galerkin": "both",
         "pc_use_amat": False,
-        "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_richardson_scale": 0.7,
-        "mg_levels_ksp_max_it": 2,
+        "mg_levels_ksp_type": "chebyshev",  # a fixed damping diverges for P2 on unstructured tetrahedra
+        "mg_levels_ksp_max_it": 3,
         "mg_levels_pc_type": "pbjacobi",
         "ksp_max_it": 150,
     },
 )
-DIRECT = Method("LU factorisation", {"pc_type": "lu", "ksp_max_it": 30})
+MUMPS = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}  # with room for pivoting
+DIRECT = Method(
+    "LU factorisation",
+    {"pc_type": "lu", "ksp_max_it": 30} | (MUMPS if PETSc.Sys.hasExternalPackage("mumps") else {}),
+)
 SCHWARZ = Method(
     "GMRES with overlapping ILU(1)",
     {"pc_type": "asm", "sub_pc_factor_levels": 1, "ksp_gmres_restart": 100, "ksp_max_it": 2000},
 )
-MULTIGRID_FROM = 3.0  # in stiffness; see docs/solvers.md
+MULTIGRID_FROM = 1.5  # in stiffness; see docs/solvers.md
+TRANSPORT_FROM, FAST_TRANSPORT_FROM = 0.25, 4.0  # in the Courant number
 LARGEST_DIRECT = {1: math.inf, 2: 2e6, 3: 2e5}  # unknowns; beyond, the factors may not fit in memory
 # Whoever sets one of these has chosen the solver or its limits, and gets no other.
 OWN_CHOICE = {"ksp_type", "pc_type", "ksp_max_it", "snes_type", "snes_max_it"}
@@ -55,28 +60,32 @@ class Solver(Protocol):
     def solve(self) -> Work: ...
 
 
-def stiffness(case: Case, facts: MeshFacts, k: float, size: float) -> float:
-    """How far exchange outweighs the mass term in a step k, when |u| reaches `size`."""
-    c = case.coefficients_at(0.0)
-    return (
-        k * c.sigma * math.hypot(c.alpha, c.gamma * size) * ((case.scheme.degree or 1) / facts.spacing) ** 2
-    )
+def step_numbers(problem: Problem, k: float, size: float) -> tuple[float, float]:
+    """How far exchange, and implicit transport, outweigh the mass term in a step k when |u| reaches `size`."""
+    c, h = problem.case.coefficients_at(0.0), problem.facts.spacing / problem.layout.degree
+    speed = abs(c.beta1) * problem.peak_current if problem.case.scheme.name == "bdf2" else 0.0
+    return k * c.sigma * math.hypot(c.alpha, c.gamma * size) / h**2, k * speed / h
 
 
-def methods_for(case: Case, facts: MeshFacts, unknowns: int, stiffness: float) -> list[Method]:
+def methods_for(problem: Problem, k: float, size: float) -> list[Method]:
     """The method that suits the step, then its fallbacks."""
     options = given()
     if "pc_type" in options:
         name = options["pc_type"]
-        defaults = MULTIGRID.options | {"ksp_max_it": 10000} if name == "mg" else {"pc_type": name}
-        return [Method(f"PETSc's {name}, as the options ask", defaults)]
-    if facts.dimension == 1 and case.scheme.name != "nonlinear" or options.get("ksp_type") == "preonly":
+        defaults = {"mg": MULTIGRID, "lu": DIRECT}.get(name, Method(name, {"pc_type": name})).options
+        return [Method(f"PETSc's {name}, as the options ask", defaults | {"ksp_max_it": 10000})]
+    if options.get("ksp_type") == "preonly":
         return [DIRECT]
-    methods = [MULTIGRID, DIRECT if unknowns <= LARGEST_DIRECT[facts.dimension] else SCHWARZ]
-    if case.scheme.name == "bdf2" and case.nu:
-        methods.insert(stiffness > MULTIGRID_FROM, TRANSPORT)
-    elif stiffness <= MULTIGRID_FROM:
-        methods.insert(0, CHEAP)
+    stiffness, courant = step_numbers(problem, k, size)
+    strongest = DIRECT if problem.layout.space.dim() <= LARGEST_DIRECT[problem.facts.dimension] else SCHWARZ
+    if courant > max(TRANSPORT_FROM, stiffness):
+        methods = [TRANSPORT]
+        if problem.facts.dimension < 3:  # in 3D, the fill costs more than it saves
+            methods = [FAST_TRANSPORT] if courant > FAST_TRANSPORT_FROM else [TRANSPORT, FAST_TRANSPORT]
+    else:
+        methods = [MULTIGRID] if stiffness > MULTIGRID_FROM else [CHEAP, MULTIGRID]
+        methods += [TRANSPORT] if courant else []
+    methods.append(strongest)
     if OWN_CHOICE & options.keys():
         return [Method(methods[0].name, methods[0].options | {"ksp_max_it": 10000})]
     return methods

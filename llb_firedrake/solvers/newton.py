@@ -14,7 +14,14 @@ from .methods import CHEAP, Method, Work
 from .options import configure, require_convergence, underneath
 
 NEEDS_JACOBIAN = {"lu", "cholesky", "svd", "redundant", "fieldsplit"}
-NEWTON = {"snes_rtol": 1e-10, "snes_stol": 1e-12, "snes_atol": 0.0, "snes_max_it": 50, "snes_force_iteration": True, "ksp_min_it": 1}
+NEWTON = {
+    "snes_rtol": 1e-10,
+    "snes_stol": 1e-12,
+    "snes_atol": 0.0,
+    "snes_max_it": 50,
+    "snes_force_iteration": True,
+    "ksp_min_it": 1,
+}
 
 
 class Field:
@@ -138,8 +145,6 @@ class CoupledNewton(Newton):
         snes.setFunction(self._residual, self._x.duplicate())
         snes.setJacobian(self._linearise, self._jacobian.petscmat)
         options = method.options | {"ksp_atol": 0.0, "ksp_rtol": 1e-8}
-        if method.options["pc_type"] == "lu" and PETSc.Sys.hasExternalPackage("mumps"):
-            options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
         super().__init__(snes, options, size)
         if snes.ksp.pc.getType() == "fieldsplit":
             snes.ksp.pc.setFieldSplitIS(*zip("01", space.dof_dset.field_ises, strict=True))
