@@ -32,9 +32,7 @@ def peers() -> None:
             ours = [measure(PROBLEMS[name] | {"scheme.name": scheme}, steps)]
             script = ROOT / f"benchmarks/peers/{peer}_{scheme}.py"
             lines = output([folder / f"{peer}-python", script, name, "--steps", str(steps)]).splitlines()
-            theirs = {
-                run["variant"]: run for run in (json.loads(line) for line in lines if line.startswith("{"))
-            }
+            theirs = {run["variant"]: run for run in (json.loads(line) for line in lines if line.startswith("{"))}
             ours.append(measure(PROBLEMS[name] | {"scheme.name": scheme}, steps))
             for variant, run in theirs.items():
                 for column in ("energy", "norm_l2", "seminorm_h1"):
@@ -83,9 +81,7 @@ def ranks() -> None:
 
 
 def stiff() -> None:
-    unit = {
-        f"coefficients.{name}": 1 for name in ("gamma", "sigma", "kappa", "mu", "lambda", "beta1", "beta2")
-    }
+    unit = {f"coefficients.{name}": 1 for name in ("gamma", "sigma", "kappa", "mu", "lambda", "beta1", "beta2")}
     unit |= {"time.step": 0.01, "time.end": 1, "initial.projection": "l2"}
     flat, solid = A | unit | {"current.nu": [1, 0]}, B | unit | {"current.nu": [1, 0, 0]}
     meshes = {f"{n}², P1": flat | {"mesh.cells": n} for n in (32, 64, 128, 256)}

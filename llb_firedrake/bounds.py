@@ -18,9 +18,7 @@ def magnitude_bound(case: Case, start: float, t: np.ndarray | float) -> np.ndarr
     """max|u(t)| stays below the size of a uniform field that starts from `start` = max|u(0)|."""
     if (exponent := _decay(case, t)) is None:
         return None
-    return start * np.sqrt(
-        np.exp(exponent) / (1 - start**2 * np.expm1(exponent) / case.coefficients_at(0.0).mu)
-    )
+    return start * np.sqrt(np.exp(exponent) / (1 - start**2 * np.expm1(exponent) / case.coefficients_at(0.0).mu))
 
 
 def energy_bound(case: Case, start: float, t: np.ndarray | float) -> np.ndarray | None:

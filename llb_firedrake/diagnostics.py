@@ -40,7 +40,9 @@ class Diagnostics:
         usual |= {name: math.sqrt(abs(values[name])) for name in ("norm_l2", "seminorm_h1")}
         usual["norm_max"] = problem.largest(self._u)
         usual |= {name: values[name] / problem.facts.volume for name in ("ux_mean", "uy_mean", "uz_mean")}
-        extra = {name: math.sqrt(abs(values[name])) for name in ("error_l2", "error_h1") if name in values}
+        extra: dict[str, float] = {
+            name: math.sqrt(abs(values[name])) for name in ("error_l2", "error_h1") if name in values
+        }
         if case.material and case.temperature:
             extra["temperature"] = float(case.temperature(t=t))
             extra["energy_si"] = case.material.energy_scale * usual["energy"]

@@ -81,13 +81,9 @@ def _already_finished(case: Case, path: Path, checkpoint: Checkpoint | None) -> 
             require_same(run.case, None, case.for_dimension(run.summary["mesh"]["dimension"]), path)
         return False
     header = checkpoint.header
-    require_same(
-        stored_case(checkpoint), header["mesh_sha256"], case.for_dimension(header["dimension"]), path
-    )
+    require_same(stored_case(checkpoint), header["mesh_sha256"], case.for_dimension(header["dimension"]), path)
     if header["t"] > case.time.end * (1 + 2e-9):
-        raise InputError(
-            f"time.end: the run in {path} has reached t = {header['t']:g}, beyond {case.time.end:g}"
-        )
+        raise InputError(f"time.end: the run in {path} has reached t = {header['t']:g}, beyond {case.time.end:g}")
     if header["t"] < case.time.end * (1 - 2e-9) or not (path / "summary.json").exists():
         return False
     return Run(path).status == "finished" and Run(path).summary["steps"] == header["step"]
@@ -105,9 +101,7 @@ def _loop(simulation: Simulation, recorder: Recorder, job: Job) -> None:
     if comm.rank == 0:
         start = f"resuming from step {first_step}" if first_step else "starting"
         unknowns, method = simulation.problem.layout.space.dim(), simulation.scheme.ladder.method
-        log.info(
-            f"{start}: {simulation.case.scheme.name}, {unknowns:,} unknowns on {comm.size} rank(s), {method}"
-        )
+        log.info(f"{start}: {simulation.case.scheme.name}, {unknowns:,} unknowns on {comm.size} rank(s), {method}")
     try:
         recorder.record()
         while not simulation.scheme.finished:
@@ -126,9 +120,7 @@ def _loop(simulation: Simulation, recorder: Recorder, job: Job) -> None:
         recorder.save("finished")
     except (SolverError, InputError) as error:  # the history still holds the last good step
         recorder.save("failed", str(error))
-        raise type(error)(
-            f"{error}.\nThe results up to step {history.step} are kept, with a checkpoint"
-        ) from None
+        raise type(error)(f"{error}.\nThe results up to step {history.step} are kept, with a checkpoint") from None
     except LLBError as error:  # a file could not be written
         with contextlib.suppress(LLBError):
             recorder.write_summary("failed", str(error))

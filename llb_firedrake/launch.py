@@ -23,9 +23,7 @@ def launcher_rank() -> int:
     return _from_launcher(RANK_VARIABLES, 0)
 
 
-def start_firedrake(
-    stopper: Stopper | None, comm: Any = None, petsc_arguments: Sequence[str] | None = None
-) -> Any:
+def start_firedrake(stopper: Stopper | None, comm: Any = None, petsc_arguments: Sequence[str] | None = None) -> Any:
     """Import Firedrake, and return the communicator. PETSc sees `petsc_arguments`, or else the command line."""
     import mpi4py
 

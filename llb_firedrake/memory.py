@@ -33,9 +33,7 @@ def available(comm: Any) -> float:
 
     limits = [float(psutil.virtual_memory().total)]
     with contextlib.suppress(OSError):
-        group = Path(
-            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2]
-        )
+        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2])
         for file in (folder / "memory.max" for folder in (group, *group.parents)):
             if file.exists() and (text := file.read_text().strip()).isdigit():
                 limits.append(int(text))

@@ -32,8 +32,7 @@ def overview(case: Case, comm: Any) -> dict[str, str]:
     lines = {
         "dimension": str(facts.dimension),
         "cells": str(facts.cells),
-        "bounding box": " x ".join(f"[{a:g}, {b:g}]" for a, b in zip(facts.lower, facts.upper, strict=True))
-        + metre,
+        "bounding box": " x ".join(f"[{a:g}, {b:g}]" for a, b in zip(facts.lower, facts.upper, strict=True)) + metre,
         "volume": f"{facts.volume:g}" + (f" m^{facts.dimension}" if metre else ""),
         "cell size": f"smallest {facts.smallest:.4g}{metre}, largest {facts.largest:.4g}{metre} (longest edge)",
         "scheme": f"{case.scheme.name}, P{case.scheme.degree}{variant}",
@@ -46,10 +45,7 @@ def overview(case: Case, comm: Any) -> dict[str, str]:
     }
     if case.material and case.temperature:
         lines["temperature"] = f"{float(case.temperature(t=0.0)):g} K at t = 0, which gives the following"
-        lines |= {
-            name.rstrip("_"): f"{getattr(c, name) + 0:.9g} {unit}".strip()
-            for name, unit in COEFFICIENTS.items()
-        }
+        lines |= {name.rstrip("_"): f"{getattr(c, name) + 0:.9g} {unit}".strip() for name, unit in COEFFICIENTS.items()}
         if case.nu:
             lines["drift speed"] = f"{problem.peak_current:.6g} m/s at most"
     lines["relaxation time"] = f"{c.relaxation_time:.9g}{second}"

@@ -61,7 +61,7 @@ class Problem:
             points = points[:1]
         largest, complaint = 0.0, None
         for chunk in np.array_split(times, len(times) if len(points) > 1 else 1):
-            values = np.array([formula(*points.T[..., None], t=chunk) for formula in formulas])
+            values = np.array([formula.at(points.T[..., None], chunk) for formula in formulas])
             if not np.isfinite(values).all():
                 i, point, moment = np.argwhere(~np.isfinite(values))[0]
                 place = ", ".join(f"{n} = {x:.6g}" for n, x in zip("xyz", points[point], strict=False))
@@ -76,9 +76,7 @@ class Problem:
         """The largest nodal |u|, which must be finite."""
         values = u.dat.data_ro
         square = float(np.einsum("ni,ni->n", values, values).max(initial=0.0))
-        square = self.comm.allreduce(
-            square if square < 1e140 else math.inf, MPI.MAX
-        )  # |u|^4 must be finite too
+        square = self.comm.allreduce(square if square < 1e140 else math.inf, MPI.MAX)  # |u|^4 must be finite too
         if square == math.inf:
             raise SolverError("the solution is not finite (DIVERGED_NANORINF)")
         return math.sqrt(square)

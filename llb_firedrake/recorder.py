@@ -25,9 +25,7 @@ from .storage.table import append_row, cut_table, flush_table
 
 
 class Recorder:
-    def __init__(
-        self, folder: Folder, simulation: Simulation, checkpoint: Checkpoint | None, setup: float
-    ) -> None:
+    def __init__(self, folder: Folder, simulation: Simulation, checkpoint: Checkpoint | None, setup: float) -> None:
         self._path, self._simulation, self._comm = folder.path, simulation, simulation.problem.comm
         self._output, self._case_text = simulation.case.output, simulation.case.to_toml()
         header = checkpoint.header if checkpoint else {}
@@ -51,9 +49,7 @@ class Recorder:
                 folder.remove_unfinished()
                 cut_snapshots(self._path, self._regular["fields"])
                 if cut_table(self._path, self._regular["diagnostics"]) < self._regular["diagnostics"]:
-                    simulation.notes.warn(
-                        "diagnostics.csv was cut or removed before resuming, and lacks earlier rows"
-                    )
+                    simulation.notes.warn("diagnostics.csv was cut or removed before resuming, and lacks earlier rows")
             else:
                 folder.clear()
             write_whole(self._path / "case.toml", CASE_HEADING + self._case_text)
@@ -76,11 +72,7 @@ class Recorder:
         """Ample time for one more step, then for saving and leaving."""
         step = sum(self.longest[phase] for phase in ("solve", "diagnostics", "fields"))
         # Until one has been timed, allow a checkpoint a second for 100,000 unknowns on a rank.
-        return (
-            2 * step
-            + 2 * (self.longest["checkpoints"] or self._simulation.problem.layout.owned_nodes * 3e-5)
-            + 1
-        )
+        return 2 * step + 2 * (self.longest["checkpoints"] or self._simulation.problem.layout.owned_nodes * 3e-5) + 1
 
     def record(self) -> None:
         """Write what is due at the present step."""
@@ -150,6 +142,4 @@ class Recorder:
             "units": units(problem.facts.dimension) if simulation.case.material else {},
             "versions": self._versions,
         }
-        on_root(
-            self._comm, lambda: write_whole(self._path / "summary.json", json.dumps(summary, indent=1) + "\n")
-        )
+        on_root(self._comm, lambda: write_whole(self._path / "summary.json", json.dumps(summary, indent=1) + "\n"))

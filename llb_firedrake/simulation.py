@@ -24,15 +24,11 @@ from .storage.stored import stored_case
 LEVELS = ("u", "u_1", "u_2")
 
 
-def place(
-    case: Case, comm: Any, notes: Notes, name: str = "mesh"
-) -> tuple[Problem, fd.Function | None, str | None]:
+def place(case: Case, comm: Any, notes: Notes, name: str = "mesh") -> tuple[Problem, fd.Function | None, str | None]:
     """A new run's problem; the stored state that it starts from, if any; and its mesh file's digest."""
     if not (origin := case.initial.from_):
         assert case.mesh
-        mesh = build_mesh(
-            case.mesh, comm, notes, lambda d, cells: memory.require_room(case, d, cells, comm), name
-        )
+        mesh = build_mesh(case.mesh, comm, notes, lambda d, cells: memory.require_room(case, d, cells, comm), name)
         return Problem(case, mesh, notes), None, on_root(comm, lambda: mesh_digest(case))
     if not (checkpoint := newest_checkpoint(origin, comm, notes)):
         raise InputError(f"initial.from: {origin} holds no checkpoint")
@@ -42,9 +38,7 @@ def place(
             "\n  ".join([f"initial.from: {origin} has another mesh. Leave [mesh] out to take it:", *lines])
         )
     if not header["finished"]:
-        notes.warn(
-            f"initial.from: the run in {origin} has not finished; starting from its t = {header['t']:g}"
-        )
+        notes.warn(f"initial.from: the run in {origin} has not finished; starting from its t = {header['t']:g}")
     (start,) = checkpoint.load(comm, "mesh", ["u"])
     problem = Problem(case.model_copy(update={"mesh": earlier.mesh}), start.function_space().mesh(), notes)
     return problem, start, header["mesh_sha256"]
@@ -53,9 +47,7 @@ def place(
 class Simulation:
     """`prefix` sets its part of a checkpoint apart from another simulation's."""
 
-    def __init__(
-        self, case: Case, comm: Any, notes: Notes, checkpoint: Checkpoint | None, prefix: str = ""
-    ) -> None:
+    def __init__(self, case: Case, comm: Any, notes: Notes, checkpoint: Checkpoint | None, prefix: str = "") -> None:
         self._prefix, self.notes = prefix, notes
         if checkpoint:
             self._restore(case, comm, checkpoint)
@@ -141,7 +133,5 @@ class Simulation:
         usual, extra = self._diagnostics.measure(self.t)
         row = {"step": self.history.step, "t": self.t, **usual, **self._work._asdict(), **extra}
         if bad := [name for name, value in row.items() if not math.isfinite(value)]:
-            raise SolverError(
-                f"at step {self.history.step}, {bad[0]} is not finite: look at the case's formulas"
-            )
+            raise SolverError(f"at step {self.history.step}, {bad[0]} is not finite: look at the case's formulas")
         return row

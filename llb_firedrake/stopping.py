@@ -19,9 +19,7 @@ SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 def parse_duration(text: str) -> float:
     """Seconds from `[days-]hours:minutes:seconds`, `minutes:seconds`, `90s`, `5m`, `2h` or plain seconds."""
     if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+(?:\.\d*)?)", text.strip()):
-        return sum(
-            float(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
-        )
+        return sum(float(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True))
     if match := re.fullmatch(r"(\d+(?:\.\d*)?) ?([smh]?)", text.strip()):
         return float(match[1]) * {"m": 60, "h": 3600}.get(match[2], 1)
     raise InputError(f'--wall-time: cannot read "{text}". Write hours:minutes:seconds, as in 1:30:00, or 90m')

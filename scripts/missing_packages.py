@@ -16,9 +16,7 @@ lists = [
 ]
 for requirement in map(Requirement, " ".join(lists).split()):
     try:
-        present = requirement.specifier.contains(
-            importlib.metadata.version(requirement.name), prereleases=True
-        )
+        present = requirement.specifier.contains(importlib.metadata.version(requirement.name), prereleases=True)
     except importlib.metadata.PackageNotFoundError:  # a cluster's module may come without metadata
         present = importlib.util.find_spec(requirement.name.replace("-", "_")) is not None
     if not present and requirement.name != "firedrake":  # the user's own is never replaced

@@ -45,9 +45,7 @@ def main(kills=100, seed=0):
                 with contextlib.suppress(psutil.NoSuchProcess):
                     member.kill()
             finish(process, None)
-            place = (
-                "start" if early else "checkpoint" if list(killed.glob("checkpoints/*.llb-part")) else "loop"
-            )
+            place = "start" if early else "checkpoint" if list(killed.glob("checkpoints/*.llb-part")) else "loop"
             where[place] += 1
             print(f"kill {kill + 1} on {ranks} rank(s): in the {place}", flush=True)
 
@@ -57,12 +55,8 @@ def main(kills=100, seed=0):
         assert_same_table(llb.load_run(killed).table, llb.load_run(unbroken).table)
         ours, theirs = list_snapshots(killed), list_snapshots(unbroken)
         assert [entry[:2] for entry in ours] == [entry[:2] for entry in theirs]
-        assert {path for entry in ours for path in piece_files(killed, entry)} == set(
-            killed.glob("fields/*.vtu")
-        )
-    print(
-        f"{kills} kills {dict(where)}; all {steps + 1} rows and {len(ours)} snapshots match the unbroken run"
-    )
+        assert {path for entry in ours for path in piece_files(killed, entry)} == set(killed.glob("fields/*.vtu"))
+    print(f"{kills} kills {dict(where)}; all {steps + 1} rows and {len(ours)} snapshots match the unbroken run")
 
 
 if __name__ == "__main__":

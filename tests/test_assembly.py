@@ -62,9 +62,7 @@ def test_nonlinear_scheme(degree, mass):
     assert_same(problem.layout, ufl.derivative(residual, (u, H), (old, u)))
     assert_same(problem.layout, ufl.lhs(fixed_point_form(eq, dx, 0.1, trial, old, u, H, chi)))
     parts = energies(eq, dx, u)
-    assert sum(IntegralAssembler(problem.layout, parts)().values()) == pytest.approx(
-        fd.assemble(sum(parts.values()))
-    )
+    assert sum(IntegralAssembler(problem.layout, parts)().values()) == pytest.approx(fd.assemble(sum(parts.values())))
 
 
 def test_bdf2_with_a_facet_term():

@@ -32,9 +32,7 @@ def test_simulation_2_meets_the_exact_bound_in_any_direction(mesh, angle):
 
 def test_a_strong_current_in_3d():
     keys = {"coefficients__sigma": 1e-6, "coefficients__beta1": 1, "current__nu": [200, 150, -100]}
-    state = advanced(
-        box(4, 3, [0, "0.3*sin(3*x)*cos(2*y)", 0.8], scheme__name="bdf2", time__step=1e-3, **keys)
-    )
+    state = advanced(box(4, 3, [0, "0.3*sin(3*x)*cos(2*y)", 0.8], scheme__name="bdf2", time__step=1e-3, **keys))
     assert 0.7 < state.measure()["norm_max"] < 1.02 * magnitude_bound(state.case, np.hypot(0.3, 0.8), state.t)
 
 
@@ -44,9 +42,7 @@ def test_a_reused_penalty_is_the_one_for_the_present_current():
         state = simulation(box(current__nu=nu, **keys))
         for _ in range(10):
             state.advance()
-            reused, fresh = (
-                penalty.entries(state.t) for penalty in (state.scheme._penalty, Penalty(state.problem))
-            )
+            reused, fresh = (penalty.entries(state.t) for penalty in (state.scheme._penalty, Penalty(state.problem)))
             np.testing.assert_allclose(reused, fresh, atol=1e-12)
 
 
@@ -69,9 +65,7 @@ def test_the_error_follows_the_tolerance(run):
         table = run(case, {"time.tolerance": tolerance, "time.step": 0.7}).table
         assert table["t"][1] < 0.2  # the first step was rejected
         assert table["t"][-1] == 1.0
-        assert (
-            tolerance / 30 < np.linalg.norm(means(table)[-1] - exact) / np.linalg.norm(exact) < 2 * tolerance
-        )
+        assert tolerance / 30 < np.linalg.norm(means(table)[-1] - exact) / np.linalg.norm(exact) < 2 * tolerance
 
 
 @pytest.mark.parametrize("pulse", ["if(t > 70 and t < 70.02, 10, 0)", "12*exp(-((t - 70.01)/0.01)^2)"])
@@ -87,20 +81,14 @@ def test_a_short_current_pulse_is_not_stepped_over(run, pulse):
     import firedrake as fd
 
     u = result.field()
-    centre = fd.assemble(fd.SpatialCoordinate(u.function_space().mesh())[0] * u[2] * fd.dx) / fd.assemble(
-        u[2] * fd.dx
-    )
+    centre = fd.assemble(fd.SpatialCoordinate(u.function_space().mesh())[0] * u[2] * fd.dx) / fd.assemble(u[2] * fd.dx)
     assert 0.6 - centre == pytest.approx(0.2 if "if" in pulse else 0.12 * np.sqrt(np.pi), rel=0.01)
     assert np.diff(result.table["t"]).max() > 10
 
 
 def test_a_field_switched_on_from_rest(run):
-    case = box(
-        2, 1, [0, 0, 0], scheme__name="bdf2", field__applied=[0, 0, "t"], time__end=2, time__tolerance=1e-3
-    )
-    exact = solve_ivp(lambda t, u: 0.8 * (t - 1.2 * (0.5 + u**2) * u), (0, 2), [0], rtol=1e-10, atol=1e-12).y[
-        0, -1
-    ]
+    case = box(2, 1, [0, 0, 0], scheme__name="bdf2", field__applied=[0, 0, "t"], time__end=2, time__tolerance=1e-3)
+    exact = solve_ivp(lambda t, u: 0.8 * (t - 1.2 * (0.5 + u**2) * u), (0, 2), [0], rtol=1e-10, atol=1e-12).y[0, -1]
     assert run(case).table["uz_mean"][-1] == pytest.approx(exact, rel=1e-3)
 
 

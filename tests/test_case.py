@@ -231,9 +231,7 @@ def test_any_values_give_an_input_error_or_a_case_that_can_be_stored(base, overr
     st.binary(max_size=4) | st.text("\"'“”‘[]{}=,.#\\\n\r −×1e", max_size=5).map(str.encode),
 )
 def test_any_damage_gives_an_input_error_or_a_case(tmp_path_factory, start, length, patch):
-    file = saved(
-        tmp_path_factory.getbasetemp(), CLEAN.encode()[:start] + patch + CLEAN.encode()[start + length :]
-    )
+    file = saved(tmp_path_factory.getbasetemp(), CLEAN.encode()[:start] + patch + CLEAN.encode()[start + length :])
     try:
         assert load_case(file).time.steps > 0
     except InputError as error:

@@ -44,9 +44,7 @@ MESHES = DATA / "meshes"
 def test_answers_without_firedrake(tmp_path, arguments, code, text):
     output = llb_command(*arguments, code=code, cwd=tmp_path, env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert text in output and "Traceback" not in output
-    assert re.search(r"\| +llb_firedrake.cli\n", output) and not re.search(
-        r"\| +(firedrake|petsc4py)\n", output
-    )
+    assert re.search(r"\| +llb_firedrake.cli\n", output) and not re.search(r"\| +(firedrake|petsc4py)\n", output)
     assert not list(tmp_path.iterdir())
 
 
@@ -106,9 +104,7 @@ def test_bad_input_speaks_once_on_three_ranks(tmp_path, change):
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
     command = python("-m", "llb_firedrake", "run", SQUARE, "-o", tmp_path, "--set", "time.step=1e-4")
-    process = subprocess.Popen(
-        command, env=ENVIRONMENT | {"TERM": "xterm"}, stdin=theirs, stdout=theirs, stderr=theirs
-    )
+    process = subprocess.Popen(command, env=ENVIRONMENT | {"TERM": "xterm"}, stdin=theirs, stdout=theirs, stderr=theirs)
     os.close(theirs)
     screen = b""
     with pytest.raises(OSError):  # how a terminal says that its last writer has gone
@@ -139,9 +135,7 @@ def test_check_shows_a_wrong_scale():
     assert lines["cell size"].startswith("smallest 22.54, largest 31.12")
 
 
-@pytest.mark.parametrize(
-    "case", [*shipped_cases(), *sorted((ROOT / "meshes").glob("*.toml"))], ids=os.path.basename
-)
+@pytest.mark.parametrize("case", [*shipped_cases(), *sorted((ROOT / "meshes").glob("*.toml"))], ids=os.path.basename)
 def test_each_example_starts_without_a_warning(run, case):
     result = run(case, {"time.end": 3 * llb.load_case(case).time.step})
     assert result.status == "finished" and result.summary["warnings"] == []

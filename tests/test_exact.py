@@ -89,16 +89,12 @@ def test_simulation_4_loses_energy_at_every_step(run, cells):
 def test_a_start_in_the_space_is_kept(projection):
     state = simulation(box(3, u=["x*y", "1 - x^2", 0.3], scheme__degree=2, initial__projection=projection))
     x, y = state.problem.layout.positions.T
-    np.testing.assert_allclose(
-        state.u.dat.data_ro, np.column_stack([x * y, 1 - x**2, 0.3 + 0 * x]), atol=1e-11
-    )
+    np.testing.assert_allclose(state.u.dat.data_ro, np.column_stack([x * y, 1 - x**2, 0.3 + 0 * x]), atol=1e-11)
 
 
 def test_ritz_projection_keeps_each_grains_mean(tmp_path):
     two_grains(tmp_path / "grains.msh")
-    state = simulation(
-        box(u=["x^3", "y^2", 1], scheme__name="nonlinear"), {"mesh.file": tmp_path / "grains.msh"}
-    )
+    state = simulation(box(u=["x^3", "y^2", 1], scheme__name="nonlinear"), {"mesh.file": tmp_path / "grains.msh"})
     layout = state.problem.layout
     weights, left = layout.scalar_matrix(mass=1.0).getRowSum().array, layout.positions[:, 0] < 1.5
     assert weights[left] @ state.u.dat.data_ro[left] == pytest.approx([1 / 4, 1 / 3, 1])

@@ -15,9 +15,7 @@ OFFLINE = ["--no-deps", "--no-build-isolation"]
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_llb_runs_outside_the_checkout(tmp_path, route):
     source, target = tmp_path / "source", tmp_path / "target"
-    shutil.copytree(
-        ROOT / "llb_firedrake", source / "llb_firedrake", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    shutil.copytree(ROOT / "llb_firedrake", source / "llb_firedrake", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("setup.cfg", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     if route == "wheel":
@@ -47,9 +45,7 @@ def test_without_apt_it_says_what_to_install(tmp_path):
     (tools := tmp_path / "bin").mkdir()
     for name in ("bash", "dirname", "grep", "uname", "sha256sum", "cut", "mkdir", "flock"):
         (tools / name).symlink_to(shutil.which(name))
-    output = finish(
-        spawn([INSTALL], env={"PATH": str(tools), "LLB_PYTHON": "", "LLB_HOME": str(tmp_path)}), 1
-    )
+    output = finish(spawn([INSTALL], env={"PATH": str(tools), "LLB_PYTHON": "", "LLB_HOME": str(tmp_path)}), 1)
     assert "no apt" in output and "activate a Firedrake" in output and "libopenmpi-dev" in output
 
 

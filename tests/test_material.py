@@ -70,9 +70,7 @@ def test_cooling_to_the_curie_temperature_says_when():
 
 def test_a_new_preset_replaces_the_old_one_in_a_stored_case():
     stored = tomllib.loads(nickel("material.bath_coupling=0.3").to_toml())
-    assert load_case(stored, ["material.preset=FePt"]) == nickel(
-        "material.preset=FePt", "material.bath_coupling=0.3"
-    )
+    assert load_case(stored, ["material.preset=FePt"]) == nickel("material.preset=FePt", "material.bath_coupling=0.3")
 
 
 @pytest.mark.parametrize(

@@ -39,18 +39,14 @@ def test_a_part_stops_resumes_and_matches_the_papers_errors(tmp_path):
     assert "broke down in step 1" in page and "within the 25%" in page
     assert (tmp_path / "figures/llb-simulation-1-convergence.pdf").exists()
 
-    changes = {
-        name: np.diff(llb.load_run(tmp_path / "simulation-4" / name).table["energy"]) for name in runs["4"]
-    }
+    changes = {name: np.diff(llb.load_run(tmp_path / "simulation-4" / name).table["energy"]) for name in runs["4"]}
     assert (changes["linear"] > 0).any() and (changes["nonlinear-lumped"] < 0).all()
     ours = np.genfromtxt(tmp_path / "simulation-1/linear-h/convergence.csv", delimiter=",", names=True)
     assert list(ours["cells"]) == [4, 8, 16, 32]
     for row in ours:
         for name, plotted in paper_errors(1, "linear", "space")[row["cells"]].items():
             assert row[name] == pytest.approx(plotted, rel=0.25)
-    assert ours["rate_l2"][-1] == pytest.approx(2, abs=0.15) and ours["rate_h1"][-1] == pytest.approx(
-        1, abs=0.15
-    )
+    assert ours["rate_l2"][-1] == pytest.approx(2, abs=0.15) and ours["rate_h1"][-1] == pytest.approx(1, abs=0.15)
 
 
 def test_the_full_plan_has_every_level_that_the_paper_plots_in_h():
@@ -118,8 +114,7 @@ def test_the_bubble_moves_against_the_current(tmp_path):
 def test_simulation_2_passes_the_bound_as_printed_and_decays_with_bdf2(tmp_path):
     cases = plan_runs(quick=True)["2-early"]
     linear, bdf2 = (
-        llb.run(cases[name], tmp_path / name, overrides={"output.fields_every": 0}).table
-        for name in ("linear", "bdf2")
+        llb.run(cases[name], tmp_path / name, overrides={"output.fields_every": 0}).table for name in ("linear", "bdf2")
     )
     assert linear["norm_max"][:6].max() > 20
     assert bdf2["norm_max"][-1] < 0.4 and (np.diff(bdf2["energy"]) < 0).all()

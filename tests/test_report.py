@@ -115,9 +115,7 @@ def test_a_comparison_shows_in_chromium(disk, tmp_path):
     assert 2 * len(seen["widths"]) == len(figures) >= 10 and min(seen["widths"]) > 300
     assert seen["heading"] == f"{AWKWARD}, long" and not seen["injected"]
     assert "not finished" in seen["second"] and "cannot read the snapshot" in seen["second"]
-    assert (
-        len(np.unique(matplotlib.image.imread(tmp_path / "shot.png")[::4, ::4].reshape(-1, 3), axis=0)) > 500
-    )
+    assert len(np.unique(matplotlib.image.imread(tmp_path / "shot.png")[::4, ::4].reshape(-1, 3), axis=0)) > 500
 
 
 def test_the_command_needs_no_firedrake_and_overwrite_knows_its_files(pulse, tmp_path):
@@ -126,9 +124,7 @@ def test_the_command_needs_no_firedrake_and_overwrite_knows_its_files(pulse, tmp
     modules = subprocess.check_output(python("-c", script, "report", folder), env=ENVIRONMENT, text=True)
     assert not {"firedrake", "mpi4py.MPI", "petsc4py"} & set(modules.split())
     assert (folder / "figures/llb-temperature.pdf").read_bytes().startswith(b"%PDF")
-    assert (folder / "figures/llb-field.png").exists() and "exp(-t / 2 ps)" in (
-        folder / "report.html"
-    ).read_text()
+    assert (folder / "figures/llb-field.png").exists() and "exp(-t / 2 ps)" in (folder / "report.html").read_text()
     llb.run(PULSE, folder, overwrite=True)
     assert not (folder / "report.html").exists() and not (folder / "figures").exists()
 
@@ -163,9 +159,7 @@ def test_the_colour_scale_tells_decayed_snapshots_apart():
 def test_a_sweep_finished_or_not(tmp_path):
     result = llb.converge(box(), tmp_path, cells=[2, 4, 8, 16])
     text = llb.report(tmp_path).read_text()
-    assert (
-        all(f"<td>{row['error_l2']:.3e}</td>" in text for row in result.rows) and "<td>expected</td>" in text
-    )
+    assert all(f"<td>{row['error_l2']:.3e}</td>" in text for row in result.rows) and "<td>expected</td>" in text
     (tmp_path / "sweep.json").unlink()
     shutil.rmtree(next(tmp_path.glob("cells-8_*")))
     assert Sweep(tmp_path).rows == [pytest.approx(row) for row in result.rows[:2]]

@@ -15,9 +15,7 @@ OUTPUT = {"output.checkpoint_every": 3, "output.fields_every": 2}
 
 
 def contents(folder):
-    return {
-        path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".llb-lock"
-    }
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".llb-lock"}
 
 
 @pytest.fixture
@@ -29,9 +27,7 @@ def stored(tmp_path):
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("scheme", ["linear", "nonlinear", "bdf2"])
 def test_a_later_end_gives_the_unbroken_run(run, tmp_path, scheme, degree):
-    case = llb.load_case(
-        SQUARE, {"scheme.name": scheme, "scheme.degree": degree, "output.diagnostics_every": 3}
-    )
+    case = llb.load_case(SQUARE, {"scheme.name": scheme, "scheme.degree": degree, "output.diagnostics_every": 3})
     llb.run(case, tmp_path / "a", overrides={"time.end": 0.04})
     resumed = llb.run(case, tmp_path / "a", overrides={"petsc.ksp_type": "fgmres"}, resume=True)
     assert list(resumed.table["step"]) == [0, 3, 6, 9, 10]
@@ -87,7 +83,8 @@ def test_a_newer_format_is_refused_by_name(stored):
 @pytest.mark.parametrize(
     "change",
     ["coefficients.alpha=0.71", "mesh.refine=1", "scheme.degree=2", "scheme.name=bdf2", "time.step=0.005",
-     "time.end=0.05", 'current.nu=["1 - y", "x"]', "field.applied=[0, 0, 1]", f"mesh.file={DATA}/meshes/disk-order2.msh"],
+     "time.end=0.05", 'current.nu=["1 - y", "x"]', "field.applied=[0, 0, 1]",
+     f"mesh.file={DATA}/meshes/disk-order2.msh"],
 )  # fmt: skip
 def test_a_changed_case_is_refused_by_key(stored, change):
     before = contents(stored)
@@ -118,9 +115,7 @@ def test_a_finished_run_is_left_alone_and_its_case_runs_again(stored, run):
 
 
 def test_overwrite_removes_only_our_files(stored):
-    theirs = [
-        stored / name for name in ("notes.txt", "report.html", "fields/mine.vtu", "checkpoints/best.h5")
-    ]
+    theirs = [stored / name for name in ("notes.txt", "report.html", "fields/mine.vtu", "checkpoints/best.h5")]
     for path in theirs:
         path.write_text("mine")
     result = llb.run(box(), stored, overwrite=True)
@@ -137,9 +132,7 @@ def test_a_users_own_case_file_is_never_replaced(tmp_path):
 
 def test_relax_first_then_switch_on_a_current(run, tmp_path):
     relaxed = run(box())
-    case = box(
-        u=None, initial__from=relaxed.folder, coefficients__beta1=1, current__nu=[0.1, 0], scheme__degree=2
-    )
+    case = box(u=None, initial__from=relaxed.folder, coefficients__beta1=1, current__nu=[0.1, 0], scheme__degree=2)
     with pytest.raises(llb.InputError, match="mesh.cells"):
         run(case, {"mesh.cells": 5})
     del case["mesh"]
@@ -166,9 +159,7 @@ def test_vtk_reads_the_snapshots(run, dimension, degree):
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
     result = run(box(2, dimension, [f"x^{degree}", 0, 1], scheme__degree=degree, output__fields_every=5))
-    reader = vtkXMLUnstructuredGridReader(
-        file_name=str(result.folder / list_snapshots(result.folder)[0].file)
-    )
+    reader = vtkXMLUnstructuredGridReader(file_name=str(result.folder / list_snapshots(result.folder)[0].file))
     reader.Update()
     grid = reader.GetOutput()
     points, u = vtk_to_numpy(grid.GetPoints().GetData()), vtk_to_numpy(grid.GetPointData().GetArray("u"))

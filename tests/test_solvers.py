@@ -73,6 +73,16 @@ def test_options_of_one_run_do_not_reach_the_next(run):
     assert not any("unused" in warning for warning in default.summary["warnings"])
 
 
+def test_a_flag_in_the_case_file(run, capfd):
+    run(SQUARE, ["petsc.ksp_converged_reason=true"])
+    assert capfd.readouterr().out.count("CONVERGED_RTOL") == 10
+
+
+def test_an_inner_solvers_option_is_refused_too(run):
+    with pytest.raises(llb.InputError, match="nonsense"):
+        run(SQUARE, ["petsc.pc_type=asm", "petsc.sub_pc_type=nonsense"])
+
+
 def test_an_option_that_petsc_refuses_is_bad_input(tmp_path):
     with pytest.raises(llb.InputError, match="nonsense"):
         llb.run(SQUARE, tmp_path / "out", overrides=["petsc.ksp_type=nonsense"])

@@ -74,9 +74,7 @@ def test_a_signal_to_one_rank_stops_all(tmp_path):
 
 
 def test_the_wall_time_stops_a_run(tmp_path):
-    assert "wall time" in llb_command(
-        "run", SQUARE, "-o", tmp_path, *ENDLESS, "--wall-time", "0:00:04", code=75
-    )
+    assert "wall time" in llb_command("run", SQUARE, "-o", tmp_path, *ENDLESS, "--wall-time", "0:00:04", code=75)
     assert_stopped(tmp_path)
 
 
@@ -140,9 +138,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
         "Progress.__call__ = fail\n"
         "sys.exit(cli.main())\n"
     )
-    command = python(
-        script, "run", SQUARE, "-o", tmp_path / "run", "--set", "output.checkpoint_every=2", ranks=2
-    )
+    command = python(script, "run", SQUARE, "-o", tmp_path / "run", "--set", "output.checkpoint_every=2", ranks=2)
     process = spawn(command)
     assert "error on rank 0: AssertionError: something unforeseen" in finish(process, 1)
     assert llb.load_run(tmp_path / "run").checkpoint_steps == [2, 4]
@@ -163,7 +159,5 @@ def test_running_out_of_room_ends_all_ranks_and_keeps_the_checkpoint(tmp_path, l
     assert output.count("File too large") == 1 and "Traceback" not in output
     stored = llb.load_run(tmp_path)
     step = stored.checkpoint_steps[-1]
-    resumed = llb.run(
-        SQUARE, tmp_path, overrides={"time.step": 1e-6, "time.end": (step + 2) * 1e-6}, resume=True
-    )
+    resumed = llb.run(SQUARE, tmp_path, overrides={"time.step": 1e-6, "time.end": (step + 2) * 1e-6}, resume=True)
     assert list(resumed.table["step"]) == list(range(step + 3))

@@ -109,6 +109,16 @@ def test_a_sweep_stops_and_resumes_without_repeating_a_level(tmp_path):
     assert resumed.rows[-1] == pytest.approx(unbroken.rows[-1], rel=1e-7)
 
 
+def test_overwrite_waits_until_the_new_sweep_is_accepted(tmp_path):
+    llb.converge(box(), tmp_path, cells=[2, 4, 8])
+    before = sorted(tmp_path.rglob("*"))
+    with pytest.raises(llb.InputError, match="initial.u"):
+        llb.converge(box(u=["1/x", 0, 0]), tmp_path, cells=[3, 6], overwrite=True)
+    assert sorted(tmp_path.rglob("*")) == before
+    llb.converge(box(), tmp_path, cells=[3, 6], overwrite=True)
+    assert [folder.name for folder in tmp_path.glob("cells-*")] == ["cells-3_steps-5_vs_cells-6_steps-5"]
+
+
 def test_levels_as_jobs_of_their_own(tmp_path):
     command = partial(llb_command, "converge", SQUARE, "--cells", "1,2,4", "-o", tmp_path)
     command("--level", 1)

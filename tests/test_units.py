@@ -24,9 +24,7 @@ def material(u, time, cells=2, **sections):
 def test_ferrets_relaxation_time(run):
     ferret = {"curie_temperature": 660, "susceptibility": 2.272037113e-8, "gyromagnetic_ratio": GAMMA / 1.01}
     table = run(material([0, 0, 1e-5], ("2 fs", "1 ps"), material=ferret)).table
-    assert 0.5e-12 / np.log(table["uz_mean"][250] / table["uz_mean"][500]) == pytest.approx(
-        1.46786193e-12, rel=2e-6
-    )
+    assert 0.5e-12 / np.log(table["uz_mean"][250] / table["uz_mean"][500]) == pytest.approx(1.46786193e-12, rel=2e-6)
 
 
 def test_a_texture_moves_at_the_drift_speed(run):
@@ -42,23 +40,17 @@ def test_a_texture_moves_at_the_drift_speed(run):
     }
     case = material([0, 0, "1e-3*exp(-(x/(8 nm))^2)"], ("1 ps", "100 ps"), material=permalloy, **sections)
     u = run(case).field()
-    centre = fd.assemble(fd.SpatialCoordinate(u.function_space().mesh())[0] * u[2] * fd.dx) / fd.assemble(
-        u[2] * fd.dx
-    )
+    centre = fd.assemble(fd.SpatialCoordinate(u.function_space().mesh())[0] * u[2] * fd.dx) / fd.assemble(u[2] * fd.dx)
     assert centre / 100e-12 == pytest.approx(-72.17, rel=2e-4)  # with the electrons, against the current
 
 
 @pytest.mark.parametrize("scheme", ["linear", "nonlinear", "bdf2"])
 def test_equilibrium_in_a_uniform_field(run, scheme):
-    result = run(
-        material([0.1, 0, 0], ("0.1 ps", "10 ps"), field={"applied": [0, 0, "50 T"]}, scheme={"name": scheme})
-    )
+    result = run(material([0.1, 0, 0], ("0.1 ps", "10 ps"), field={"applied": [0, 0, "50 T"]}, scheme={"name": scheme}))
     chi, mu = MU0 * 0.61e-23 / (3 * 1.380649e-23 * 70), 5 * 70 / (3 * 630)
     root = max(np.roots([1 / (mu * chi), 0, 1 / chi, -50 / MU0]).real)
     assert means(result.table)[-1] == pytest.approx([0, 0, root], abs=1e-8)
-    assert result.table["energy_si"][-1] == pytest.approx(
-        MU0 * 4.9e5 * result.table["energy"][-1], rel=1e-8, abs=0
-    )
+    assert result.table["energy_si"][-1] == pytest.approx(MU0 * 4.9e5 * result.table["energy"][-1], rel=1e-8, abs=0)
     assert result.summary["units"]["energy_si"] == "J/m^2"
 
 
@@ -77,6 +69,13 @@ def test_cooling_to_the_curie_temperature_stops_with_a_checkpoint(tmp_path):
     stored = llb.load_run(tmp_path)
     assert stored.checkpoint_steps == [6]
     assert stored.table["temperature"][-1] == pytest.approx(635)
+
+
+def test_adaptive_steps_close_in_on_the_curie_temperature(tmp_path):
+    case = material([0, 0, 1e-6], ("0.1 ps", "2 ps"), material={"temperature": "695 K - 100 K * t/(1 ps)"})
+    with pytest.raises(llb.InputError, match="Curie"):
+        llb.run(case, tmp_path, overrides=["time.tolerance=1e-2"])
+    assert llb.load_run(tmp_path).summary["t"] == pytest.approx(0.65e-12, rel=1e-3, abs=0)
 
 
 def test_check_gives_the_scales_and_warns_of_coarse_ones(caplog):
@@ -118,9 +117,7 @@ def scaled(length, second, field, sigma, mesh):
 )
 def test_units_do_not_matter(run, sigma, overrides):
     mesh = {"file": DATA / "meshes" / "square.msh"}
-    plain, si = (
-        run(scaled(*units, sigma, mesh), overrides).table for units in ((1, 1, 1), (1e-8, 1e-14, 1e7))
-    )
+    plain, si = (run(scaled(*units, sigma, mesh), overrides).table for units in ((1, 1, 1), (1e-8, 1e-14, 1e7)))
     for name, unit in {"t": 1e-14, "ux_mean": 1, "norm_max": 1, "norm_l2": 1e-8, "energy": 1e-9}.items():
         np.testing.assert_allclose(si[name] / unit, plain[name], rtol=1e-8, err_msg=name)
     assert abs(si["linear_iterations"] - plain["linear_iterations"]).max() <= 3

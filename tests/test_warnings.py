@@ -19,9 +19,7 @@ def test_a_safe_case_has_no_warning(run):
 
 def test_exceeding_the_bound_warns_once_even_across_a_restart(tmp_path):
     for end in (1e-5, 2e-5):
-        result = llb.run(
-            "simulation-2", tmp_path, overrides={"scheme.name": "linear", "time.end": end}, resume=True
-        )
+        result = llb.run("simulation-2", tmp_path, overrides={"scheme.name": "linear", "time.end": end}, resume=True)
     assert result.table["norm_max"].max() > 45
     assert sum("exact solution stays below" in warning for warning in result.summary["warnings"]) == 1
 

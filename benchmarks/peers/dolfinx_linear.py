@@ -108,8 +108,7 @@ def scalars(old: fem.Function, c: Coefficients, current: Expr) -> Operator:
     p, q, turn = ufl.TrialFunction(space), ufl.TestFunction(space), rotation(old, c, current)
     mass, stiffness, identity = p * q, dot(grad(p), grad(q)), np.eye(3)
     changing = [exactly([(c.alpha * c.kappa * dot(old, old) * mass, 4 * r)])] + [
-        exactly([(turn[i] * mass, 3 * r), (-c.gamma * c.sigma * old[i] * stiffness, 3 * r - 2)])
-        for i in range(3)
+        exactly([(turn[i] * mass, 3 * r), (-c.gamma * c.sigma * old[i] * stiffness, 3 * r - 2)]) for i in range(3)
     ]
     constant = [exactly([(mass, 2 * r)]), exactly([(stiffness, 2 * r - 2)])]
     blocks = [
@@ -138,9 +137,7 @@ def scalars(old: fem.Function, c: Coefficients, current: Expr) -> Operator:
 
 VARIANTS = {"notes": (plain, "gmres", "pbjacobi")} | {
     f"{assembly.__name__}-{krylov}-{pc}": (assembly, krylov, pc)
-    for assembly, krylov, pc in product(
-        (plain, split, scalars), ("gmres", "bcgs"), ("pbjacobi", "sor", "ilu")
-    )
+    for assembly, krylov, pc in product((plain, split, scalars), ("gmres", "bcgs"), ("pbjacobi", "sor", "ilu"))
 }
 SHORTLIST = [
     "notes",

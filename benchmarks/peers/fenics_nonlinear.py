@@ -144,9 +144,7 @@ def fixed_point(
     return advance
 
 
-def newton(
-    old: df.Function, c: Coefficients, current: Expr, krylov: str, preconditioner: str
-) -> Callable[[], int]:
+def newton(old: df.Function, c: Coefficients, current: Expr, krylov: str, preconditioner: str) -> Callable[[], int]:
     """Inexact Newton for (u, H), with one Jacobian a step, taken at the extrapolated guess."""
     r = old.ufl_element().degree()
     space = df.VectorFunctionSpace(old.function_space().mesh(), "Lagrange", r, dim=6)
@@ -164,9 +162,7 @@ def newton(
     ]
     residual = Assembled(exactly(terms))
     # Only the residual decides the answer, so the Jacobian can do with the mass matrix's rule.
-    jacobian = Assembled(
-        df.derivative(sum(term for term, _ in terms) * dx(degree=2 * r), state), blocked=True
-    )
+    jacobian = Assembled(df.derivative(sum(term for term, _ in terms) * dx(degree=2 * r), state), blocked=True)
     solve = linear_solver(jacobian.petsc, krylov, preconditioner, warm=False, tolerance=1e-3)
     iterate, change, guess = vec(state), vec(state).duplicate(), Extrapolation()
     # Where each of old's values sits in the state.

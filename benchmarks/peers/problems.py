@@ -71,9 +71,7 @@ def parse_arguments(variants: Iterable[str], shortlist: Sequence[str]) -> tuple[
     parser.add_argument("problem", choices=PROBLEMS)
     parser.add_argument("--steps", type=int, required=True, help="the first is not timed")
     parser.add_argument("--cells", type=int, help="along an edge (default: 128 for A, 12 for B)")
-    parser.add_argument(
-        "--variant", action="append", choices=list(variants), help=f"default: {', '.join(shortlist)}"
-    )
+    parser.add_argument("--variant", action="append", choices=list(variants), help=f"default: {', '.join(shortlist)}")
     given = parser.parse_args()
     problem = PROBLEMS[given.problem]
     if given.steps < 2:

@@ -25,9 +25,7 @@ class Kernel:
             raise ValueError("the fast assembly takes coefficients from its own space only")
         self._library = Library(code, layout.comm)
 
-    def __call__(
-        self, cells: int, out: Sequence[np.ndarray], slots: np.ndarray = NOTHING, split: int = 0
-    ) -> None:
+    def __call__(self, cells: int, out: Sequence[np.ndarray], slots: np.ndarray = NOTHING, split: int = 0) -> None:
         layout = self.layout
         fields = _pointers([field.dat.data_ro_with_halos for field in self._inputs.fields])
         constants = np.array([c if isinstance(c, float) else c.values()[0] for c in self._inputs.constants])
@@ -122,9 +120,7 @@ class MatrixAssembler:
         for n, blocks in enumerate((self.split, len(self._own) - self.split)[: len(parts)]):
             _check(_petsc.MatSeqBAIJGetArray(parts[n], ctypes.byref(pointers[n])))
             if blocks:
-                arrays[n] = np.frombuffer(
-                    (ctypes.c_double * (9 * blocks)).from_address(pointers[n].value or 0)
-                )
+                arrays[n] = np.ctypeslib.as_array((ctypes.c_double * (9 * blocks)).from_address(pointers[n].value or 0))
         yield arrays
         for part, pointer in zip(parts, pointers, strict=True):
             _check(_petsc.MatSeqBAIJRestoreArray(part, ctypes.byref(pointer)))

@@ -33,9 +33,7 @@ def generate(forms: list[ufl.Form], element: Any) -> tuple[str, Inputs]:
     inputs = Inputs()
     groups = _by_rule(forms, element.cell, inputs)
     write = [_integrals, _vector, _matrix][len(forms[0].arguments())]
-    body = [line for g, (rule, _, _) in enumerate(groups) for line in _tables(element, rule, g)] + write(
-        groups
-    )
+    body = [line for g, (rule, _, _) in enumerate(groups) for line in _tables(element, rule, g)] + write(groups)
     uniform = "\n  ".join(f"const double {name} = {code};" for code, name in inputs.names.items())
     sizes = f"#define DIM {element.cell.get_spatial_dimension()}\n#define NODES {element.space_dimension()}\n"
     kernel = KERNEL.format(uniform=uniform, fields=len(inputs.fields), body="\n    ".join(body))
@@ -126,12 +124,8 @@ def _matrix(groups: list[Group]) -> list[str]:
         for (entry, value), derivatives in shared.items():
             weight = weights.setdefault(f"w * {value.name}" if varies(value) else "w", len(weights))
             for (row, column), block in blocks.items():
-                products = (
-                    "*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives
-                )
-                name = sums.setdefault(
-                    f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})", f"m{g}_{len(sums)}"
-                )
+                products = ("*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives)
+                name = sums.setdefault(f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})", f"m{g}_{len(sums)}")
                 block[entry].append(f"{value.sign if varies(value) else value} * {name}")
         keep = [f"W{g}[q][{n}] = {code};" for code, n in weights.items()]
         if any(f"G{g}" in code for code in sums):

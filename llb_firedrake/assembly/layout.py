@@ -21,9 +21,7 @@ class Layout:
         needed[: self.owned_cells] = True
         self.cell_nodes = nodes[needed].astype(np.intc)
         self.cell_vertices = mesh.coordinates.cell_node_map().values_with_halo[needed].astype(np.intc)
-        self.vertices = np.array(mesh.coordinates.dat.data_ro_with_halos).reshape(
-            -1, mesh.geometric_dimension
-        )
+        self.vertices = np.array(mesh.coordinates.dat.data_ro_with_halos).reshape(-1, mesh.geometric_dimension)
         self.global_nodes = self.scalars.dof_dset.lgmap.indices
 
     @property
@@ -60,9 +58,7 @@ def local_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.size[1]))
 
 
-def from_rows(
-    rows: scipy.sparse.csr_array, local_columns: int, comm: object, components: int = 1
-) -> PETSc.Mat:
+def from_rows(rows: scipy.sparse.csr_array, local_columns: int, comm: object, components: int = 1) -> PETSc.Mat:
     """The AIJ matrix that acts as `rows` on each of several interleaved components."""
     rows = scipy.sparse.kron(rows, scipy.sparse.identity(components), format="coo").tocsr()
     sizes = (rows.shape[0], None), (components * local_columns, rows.shape[1])

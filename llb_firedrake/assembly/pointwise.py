@@ -88,9 +88,7 @@ class Pointwise:
             case uc.Product():
                 return self._multiply(*(self.terms(o, (), at) for o in operands))
             case uc.Division():
-                return self._multiply(
-                    self.terms(operands[0], (), at), self._apply("1.0/{}", operands[1:], at)
-                )
+                return self._multiply(self.terms(operands[0], (), at), self._apply("1.0/{}", operands[1:], at))
             case uc.IndexSum():
                 total: Terms = {}
                 for i in range(e.dimension()):

@@ -1,6 +1,7 @@
 """A parsed formula in x, y, z and t."""
 
 import copy
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,15 @@ class Formula:
         dimension = term.dimension if term.has_unit else None
         vars(self).update(text=text, tree=term.tree, dimension=dimension, variables=_variables(term.tree))
 
-    def __call__(
-        self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0, t: ArrayLike = 0.0
-    ) -> np.ndarray:
+    def __call__(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0, t: ArrayLike = 0.0) -> np.ndarray:
         values = {name: np.asarray(value, float) for name, value in zip("xyzt", (x, y, z, t), strict=True)}
         with np.errstate(all="ignore"):
             return np.full(np.broadcast(*values.values()).shape, evaluate(self.tree, NUMPY, values), float)
+
+    def at(self, coordinates: Iterable[ArrayLike], t: ArrayLike) -> np.ndarray:
+        """For as many coordinates as the mesh has."""
+        x, y, z, *_ = *coordinates, 0.0, 0.0, 0.0
+        return self(x, y, z, t)
 
     @property
     def is_zero(self) -> bool:

@@ -29,9 +29,7 @@ def shipped_cases() -> dict[str, Path]:
     return {file.stem: file for file in sorted((Path(__file__).parents[1] / "cases").glob("*.toml"))}
 
 
-def load_case(
-    source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, Any] | Sequence[str] = ()
-) -> Case:
+def load_case(source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, Any] | Sequence[str] = ()) -> Case:
     """Reads a TOML file, a shipped name, a nested dict or a Case.
 
     Overrides are {"mesh.cells": 64} or ["mesh.cells=64"]; None or an empty value removes the key.
@@ -128,22 +126,16 @@ def _overridden(raw: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     removed = changes.keys() - chosen
     displaced = {key for key in raw if key.partition(".")[0] in removed}
     for first, second in ALTERNATIVES:
-        displaced.update(
-            second if chosen.intersection(first) else first if chosen.intersection(second) else ()
-        )
+        displaced.update(second if chosen.intersection(first) else first if chosen.intersection(second) else ())
     if isinstance(name := changes.get("scheme.name", ...), str | None):
-        displaced.update(
-            key for key, owner in ONLY_FOR_SCHEME.items() if owner != plain_name(name or "linear")
-        )
+        displaced.update(key for key, owner in ONLY_FOR_SCHEME.items() if owner != plain_name(name or "linear"))
     if "time.tolerance" in removed:
         displaced.add("time.max_step")
     if "material.preset" in chosen and isinstance(old := raw.get("material.preset"), str):
         # A run's case.toml spells out its preset's values, which would otherwise beat the new preset's.
         written = {f"material.{key}": value for key, value in PRESETS.get(old, {}).items() if key != "axis"}
         if all(isinstance(raw.get(key), float) for key in written.keys() - {"material.atomic_moment"}):
-            displaced.update(
-                key for key in written if isinstance(raw.get(key), float) and raw[key] == written[key]
-            )
+            displaced.update(key for key in written if isinstance(raw.get(key), float) and raw[key] == written[key])
     merged = {key: value for key, value in raw.items() if key not in displaced} | changes
     # Removing a misspelt key is a mistake too, unless the file has that very key.
     known = {*KEYS, *SECTIONS, *raw}

@@ -47,9 +47,7 @@ class Material(Section):
         direction, "The anisotropy's axis, normalised on reading. Required unless K = 0.", (0.0, 0.0, 1.0)
     )
     bath_coupling: float = setting(positive(), "λ_b, the coupling to the heat bath.")
-    atomic_moment: float | None = setting(
-        positive("J/T"), "μ_at in J/T, for the mean-field susceptibility.", None
-    )
+    atomic_moment: float | None = setting(positive("J/T"), "μ_at in J/T, for the mean-field susceptibility.", None)
     susceptibility: float | None = setting(
         positive("m/A"), "χ∥ in m/A, instead of `atomic_moment`; the same at every temperature.", None
     )

@@ -81,9 +81,7 @@ class Case(Section):
             section = getattr(self, title)
             for name, field in model.model_fields.items() if section else ():
                 key, value = f"{title}.{field.alias or name}", getattr(section, name)
-                if value not in (None, ()) and (
-                    self._in_force(key) if defaults else name in section.model_fields_set
-                ):
+                if value not in (None, ()) and (self._in_force(key) if defaults else name in section.model_fields_set):
                     values[key] = value
         return values | {f"petsc.{name}": value for name, value in self.petsc.items()}
 
@@ -115,9 +113,7 @@ def _plain(value: Any, spelling: str) -> Any:
     if isinstance(value, tuple):
         return tuple(_plain(item, spelling) for item in value)
     if isinstance(value, Formula):
-        return (
-            value.tree if isinstance(value.tree, float) and not value.dimension else getattr(value, spelling)
-        )
+        return value.tree if isinstance(value.tree, float) and not value.dimension else getattr(value, spelling)
     return str(value) if isinstance(value, Path) else value
 
 

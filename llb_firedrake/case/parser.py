@@ -174,14 +174,8 @@ class _Parser:
             return self.call(self.take())
         if _is_unit(token):
             match = closest(token, WORDS)
-            hint = (
-                f"did you mean {match}?"
-                if match
-                else "use x, y, z, t and pi; a unit follows a number: t/(1 ps)"
-            )
-            raise InputError(
-                f"unknown name {shown(token)}; {HINTS.get(token) or HINTS.get(token.lower(), hint)}"
-            )
+            hint = f"did you mean {match}?" if match else "use x, y, z, t and pi; a unit follows a number: t/(1 ps)"
+            raise InputError(f"unknown name {shown(token)}; {HINTS.get(token) or HINTS.get(token.lower(), hint)}")
         raise self.unexpected("a value")
 
     def call(self, name: str) -> Term:

@@ -29,9 +29,7 @@ def reference() -> str:
         if title == "material":
             lines += ["", f"| preset | {' | '.join(PRESETS)} |", "|---" * (len(PRESETS) + 1) + "|"]
             for name in dict.fromkeys(name for preset in PRESETS.values() for name in preset):
-                lines.append(
-                    f"| `{name}` | {' | '.join(_cell(preset.get(name)) for preset in PRESETS.values())} |"
-                )
+                lines.append(f"| `{name}` | {' | '.join(_cell(preset.get(name)) for preset in PRESETS.values())} |")
     return "\n".join(lines) + "\n"
 
 

@@ -84,11 +84,7 @@ def _box(s: Settings) -> Iterator[str]:
 
 def _scale(s: Settings) -> Iterator[str]:
     for key in s.given(*BOX[:2]):
-        if (
-            s["mesh.scale"] != 1
-            and s[key]
-            and any(item.dimension for item in listed(formula("m"), 1)(s.raw[key]))
-        ):
+        if s["mesh.scale"] != 1 and s[key] and any(item.dimension for item in listed(formula("m"), 1)(s.raw[key])):
             yield f"mesh.scale: would scale {key} again, which has a unit; remove the scale or the units"
             return
 

@@ -22,9 +22,7 @@ class Mesh(Section):
 
     lower: tuple[float, ...] = setting(listed(number("m"), 1), "The box's lower corner: 1 to 3 lengths.", ())
     upper: tuple[float, ...] = setting(listed(number("m"), 1), "The box's upper corner.", ())
-    cells: tuple[int, ...] = setting(
-        listed(whole(1, 10**9), 1), "Cells along every axis, or a count for each.", ()
-    )
+    cells: tuple[int, ...] = setting(listed(whole(1, 10**9), 1), "Cells along every axis, or a count for each.", ())
     file: Path | None = setting(path, "A mesh file.", None)
     refine: int = setting(whole(0, 30), "Uniform refinements.", 0)
     scale: float = setting(positive("m"), "Multiplies the coordinates; formulas see the result.", 1.0)
@@ -44,9 +42,7 @@ class Coefficients(Section):
     sigma: float = setting(positive(), "σ > 0, exchange.")
     kappa: float = setting(positive(), "κ > 0, the strength of the longitudinal field −κ(μ + u·u)u.")
     mu: float = setting(positive(), "μ > 0, the distance above the Curie temperature.")
-    lambda_: float = setting(
-        number(), "λ, anisotropy: an easy plane if positive, else an easy axis.", 0.0, "lambda"
-    )
+    lambda_: float = setting(number(), "λ, anisotropy: an easy plane if positive, else an easy axis.", 0.0, "lambda")
     axis: tuple[float, float, float] = setting(
         direction, "The anisotropy's axis, normalised on reading. Required unless λ = 0.", (0.0, 0.0, 1.0)
     )
@@ -66,9 +62,7 @@ class Initial(Section):
     """The state at t = 0: `u` or `from`. With `[exact]`, give neither."""
 
     u: Vector | None = setting(listed(formula(None, "xyz")), "Three formulas in x, y, z.", None)
-    from_: Path | None = setting(
-        path, "The output folder of a run whose last state is the start.", None, "from"
-    )
+    from_: Path | None = setting(path, "The output folder of a run whose last state is the start.", None, "from")
     projection: str = setting(
         one_of("l2", "ritz", "nodal"), "`l2`, `ritz` or `nodal`. For `nonlinear` the default is `ritz`.", "l2"
     )
@@ -86,9 +80,7 @@ class Current(Section):
 class Field(Section):
     """Optional."""
 
-    applied: Vector = setting(
-        listed(formula("A/m")), "Three formulas, in A/m. Values in T are divided by μ₀."
-    )
+    applied: Vector = setting(listed(formula("A/m")), "Three formulas, in A/m. Values in T are divided by μ₀.")
 
 
 class Exact(Section):
@@ -101,20 +93,14 @@ class Scheme(Section):
     """Optional."""
 
     name: str = setting(one_of("linear", "nonlinear", "bdf2"), "`linear`, `nonlinear` or `bdf2`.", "linear")
-    degree: int | None = setting(
-        whole(1, 2), "The elements' degree, 1 or 2. By default 2 in 3D, else 1.", None
-    )
-    solver: str = setting(
-        one_of("newton", "fixed-point"), "`nonlinear` only: `newton` or `fixed-point`.", "newton"
-    )
+    degree: int | None = setting(whole(1, 2), "The elements' degree, 1 or 2. By default 2 in 3D, else 1.", None)
+    solver: str = setting(one_of("newton", "fixed-point"), "`nonlinear` only: `newton` or `fixed-point`.", "newton")
     mass: str = setting(
         one_of("consistent", "lumped"),
         "`nonlinear` only: `consistent`, or `lumped` with degree 1.",
         "consistent",
     )
-    fixed_point_tolerance: float = setting(
-        positive(), "`nonlinear` only: the change that ends the passes.", 1e-10
-    )
+    fixed_point_tolerance: float = setting(positive(), "`nonlinear` only: the change that ends the passes.", 1e-10)
     fixed_point_passes: int = setting(whole(1), "`nonlinear` only: the most passes in a step.", 200)
 
 

@@ -69,9 +69,7 @@ class Settings(dict[str, Any]):
         elsewhere = [known for known in KEYS if known.endswith(f".{name or section}")]
         label = shown(key)[1:-1]
         if not name:
-            return f"{label}: is outside any section" + (
-                f"; did you mean {elsewhere[0]}?" if elsewhere else ""
-            )
+            return f"{label}: is outside any section" + (f"; did you mean {elsewhere[0]}?" if elsewhere else "")
         if elsewhere:
             return f"{label}: unknown key; did you mean {' or '.join(elsewhere)}?"
         if match := closest(name, siblings):  # The key that was meant is not reported as missing too.

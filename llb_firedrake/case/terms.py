@@ -58,9 +58,7 @@ def apply(operation: str, *operands: Term) -> Term:
     if not all(operand.is_condition for operand in operands[:conditions]):
         raise InputError(f"'{operation}' needs a comparison, such as x < 0")
     operands = (*operands[:conditions], *map(as_number, operands[conditions:]))
-    dimension, has_unit = (
-        _dimension(operation, *operands[conditions:]) if operation not in LOGIC else (PURE, False)
-    )
+    dimension, has_unit = _dimension(operation, *operands[conditions:]) if operation not in LOGIC else (PURE, False)
     tree = _folded(operation, [operand.tree for operand in operands])
     depth, size = 0, 1
     if isinstance(tree, tuple):
@@ -108,15 +106,11 @@ def _dimension(operation: str, first: Term, second: Term | None = None) -> tuple
     if operation == "^":
         if second.has_unit or (first.has_unit and not isinstance(second.tree, float)):
             raise InputError("an exponent must be a pure number, and constant if the base has a unit")
-        return product(
-            PURE, first.dimension, second.tree if isinstance(second.tree, float) else 0
-        ), first.has_unit
+        return product(PURE, first.dimension, second.tree if isinstance(second.tree, float) else 0), first.has_unit
     leader, other = sorted((first, second), key=lambda term: (not term.has_unit, term.dimension == PURE))
     if leader.has_unit and other.dimension != leader.dimension:
         if other.has_unit or isinstance(other.tree, str):
-            raise InputError(
-                f"'{operation}' mixes {describe(first.dimension)} and {describe(second.dimension)}"
-            )
+            raise InputError(f"'{operation}' mixes {describe(first.dimension)} and {describe(second.dimension)}")
         if leader.dimension == SI["T"] and other.tree != 0:
             raise InputError("a bare number beside a value in T could be T or A/m; give it a unit")
     return (PURE, False) if operation in (*COMPARISONS, "atan2") else (leader.dimension, leader.has_unit)

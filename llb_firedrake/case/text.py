@@ -44,9 +44,7 @@ LOOSE_VALUE = re.compile(
 # tomllib's time and memory are quadratic in the parts of a dotted key.
 LONG_DOTTED_KEY = re.compile(r"(?:\.[^.=,\n]*){33}")
 # Elsewhere a decimal comma gives a list of the wrong length, but a current may have a spare zero.
-CURRENT_WITH_COMMA = re.compile(
-    r"\b(?:nu|density)[ \t]*=[ \t]*\[[ \t]*-?[0-9]+,[0-9][-+0-9eE]*, ", re.IGNORECASE
-)
+CURRENT_WITH_COMMA = re.compile(r"\b(?:nu|density)[ \t]*=[ \t]*\[[ \t]*-?[0-9]+,[0-9][-+0-9eE]*, ", re.IGNORECASE)
 
 
 def plain_mathematics(text: str) -> str:
@@ -133,16 +131,12 @@ def _parsed(text: str, mistakes: list[str]) -> dict[str, Any] | None:
         except (RecursionError, ValueError):
             mistakes.append("a value is nested too deeply, or has thousands of digits")
             return None
-        number = (
-            int(place.split()[1].rstrip(",")) if place.startswith("line") else text.rstrip().count("\n") + 1
-        )
+        number = int(place.split()[1].rstrip(",")) if place.startswith("line") else text.rstrip().count("\n") + 1
         if number in reported:
             break
         reported.add(number)
         line = lines[number - 1] if number <= len(lines) else ""
-        mistakes.append(
-            f"line {number}: {shown(originals[number - 1].strip())}: {_advice(reason[:200], line)}"
-        )
+        mistakes.append(f"line {number}: {shown(originals[number - 1].strip())}: {_advice(reason[:200], line)}")
         if "=" not in line:
             break
         lines[number - 1] = line.partition("=")[0] + '= "\\u0000unreadable"'
@@ -156,6 +150,4 @@ def _advice(reason: str, line: str) -> str:
         return f"{reason}; write paths with /"
     if re.search(r"=\s*[-+]?[0-9.]+,[0-9]", line):
         return "write decimals with a point, and no separator between thousands"
-    return (
-        f'{reason}; write key = value, close brackets and quotes, and quote words, formulas and units: "5 nm"'
-    )
+    return f'{reason}; write key = value, close brackets and quotes, and quote words, formulas and units: "5 nm"'

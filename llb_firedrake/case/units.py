@@ -63,13 +63,9 @@ def look_up(name: str) -> tuple[float, Dimension]:
     """The size in SI and the dimension of a unit such as "nm"."""
     registry = _registry()
     try:
-        zero, one = (
-            registry.Quantity(size, SPELLINGS.get(name, name)).to_root_units() for size in (0.0, 1.0)
-        )
+        zero, one = (registry.Quantity(size, SPELLINGS.get(name, name)).to_root_units() for size in (0.0, 1.0))
     except Exception:  # pint has no common base for what it raises on odd names.
-        raise InputError(
-            f"{shown(name)} is not a unit (units are case-sensitive; a product needs *)"
-        ) from None
+        raise InputError(f"{shown(name)} is not a unit (units are case-sensitive; a product needs *)") from None
     if zero.magnitude != 0:
         raise InputError(f"the scale of {name} does not start at zero; give temperatures in K")
     powers = dict(one.dimensionality)

@@ -51,9 +51,7 @@ def formula(unit: str | None = None, variables: str = "xyzt") -> Reader:
             raise InputError(f"{allowed}, but {shown(result.text)} uses {', '.join(extra)}")
         if result.dimension and result.dimension not in [SI[name] for name in units]:
             wanted = f"the dimension of {' or '.join(units)}" if units else "no unit"
-            raise InputError(
-                f"must have {wanted}, but {shown(result.text)} is in {describe(result.dimension)}"
-            )
+            raise InputError(f"must have {wanted}, but {shown(result.text)} is in {describe(result.dimension)}")
         return result
 
     return read
@@ -134,9 +132,7 @@ def one_of(*names: str) -> Reader:
         for name in names:
             if isinstance(value, str) and plain_name(value) == plain_name(name):
                 return name
-        raise InputError(
-            f"{shown(value)} is unknown; {suggestion(value if isinstance(value, str) else '', names)}"
-        )
+        raise InputError(f"{shown(value)} is unknown; {suggestion(value if isinstance(value, str) else '', names)}")
 
     return read
 

@@ -42,9 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if (world.rank if world else launcher_rank()) == 0:
             print(f"error: {error}", file=sys.stderr, flush=True)
         elif not world:
-            time.sleep(
-                3
-            )  # the launcher ends rank 0 as soon as another rank fails, perhaps before it has spoken
+            time.sleep(3)  # the launcher ends rank 0 as soon as another rank fails, perhaps before it has spoken
         return error.exit_code
     except BrokenPipeError:  # as under `| head`
         os._exit(1)
@@ -114,9 +112,7 @@ def _run(options: Namespace, petsc: list[str]) -> int:
     summary = on_root(job.comm, lambda: run.summary)
     if job.comm.rank == 0:
         warned = f", with {len(summary['warnings'])} warning(s)" if summary["warnings"] else ""
-        print(
-            f"{summary['message'] or 'finished'} at step {summary['steps']}, t = {summary['t']:g}{warned}: {path}"
-        )
+        print(f"{summary['message'] or 'finished'} at step {summary['steps']}, t = {summary['t']:g}{warned}: {path}")
     return 0 if summary["status"] == "finished" else _stopped(job.comm, path)
 
 

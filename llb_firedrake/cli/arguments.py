@@ -41,19 +41,11 @@ def _parser() -> Parser:
                 "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case"
             )
         if writes:
-            sub.add_argument(
-                "-o", "--output", metavar="DIR", help=f"the output folder (default: results/{writes})"
-            )
+            sub.add_argument("-o", "--output", metavar="DIR", help=f"the output folder (default: results/{writes})")
             mode = sub.add_mutually_exclusive_group()
-            mode.add_argument(
-                "--resume", action="store_true", help="go on from the newest checkpoint, if there is one"
-            )
-            mode.add_argument(
-                "--overwrite", action="store_true", help="replace the results that llb wrote there"
-            )
-            sub.add_argument(
-                "--wall-time", metavar="H:MM:SS", help="stop with a checkpoint before this time is up"
-            )
+            mode.add_argument("--resume", action="store_true", help="go on from the newest checkpoint, if there is one")
+            mode.add_argument("--overwrite", action="store_true", help="replace the results that llb wrote there")
+            sub.add_argument("--wall-time", metavar="H:MM:SS", help="stop with a checkpoint before this time is up")
         return sub
 
     command("run", "run a case", case=True, writes="CASE")
@@ -68,12 +60,8 @@ def _parser() -> Parser:
         metavar="N,N,...",
         help="cells along an axis; for a mesh file, 1,2,4 refines it twice",
     )
-    sweep.add_argument(
-        "--steps", type=_counts, default=[], metavar="N,N,...", help="time steps to the end time"
-    )
-    sweep.add_argument(
-        "--step-power", type=float, default=0.0, metavar="P", help="scale the step as h^P (default: 0)"
-    )
+    sweep.add_argument("--steps", type=_counts, default=[], metavar="N,N,...", help="time steps to the end time")
+    sweep.add_argument("--step-power", type=float, default=0.0, metavar="P", help="scale the step as h^P (default: 0)")
     sweep.add_argument(
         "--against",
         choices=["exact", "next"],
@@ -84,9 +72,7 @@ def _parser() -> Parser:
     part.add_argument("--collect", action="store_true", help="only make the table, from finished levels")
     report = command("report", "write an HTML page about runs or sweeps")
     report.add_argument("folders", nargs="+", metavar="DIR", help="several are compared")
-    report.add_argument(
-        "-o", "--output", metavar="PATH", help="the page, or its folder (default: the first DIR)"
-    )
+    report.add_argument("-o", "--output", metavar="PATH", help="the page, or its folder (default: the first DIR)")
     paper = command("paper", "rerun the paper's numerical section", writes="paper")
     paper.add_argument("--quick", action="store_true", help="on coarser meshes, in a few minutes")
     command("cases", "list the shipped cases, or print one").add_argument("name", nargs="?", metavar="NAME")

@@ -79,8 +79,7 @@ def print_convergence(result: "Convergence", units: dict[str, str]) -> None:
     formats |= {"error_l2": ".3e", "rate_l2": ".2f", "error_h1": ".3e", "rate_h1": ".2f"}
     header = [f"{name} [{units[name]}]" if units.get(name) else name for name in formats]
     rows = [
-        ["" if row[name] is None else format(row[name], spec) for name, spec in formats.items()]
-        for row in result.rows
+        ["" if row[name] is None else format(row[name], spec) for name, spec in formats.items()] for row in result.rows
     ]
     theory = [
         "expected",

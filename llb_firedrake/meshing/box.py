@@ -9,9 +9,7 @@ from itertools import permutations
 import numpy as np
 
 
-def box_arrays(
-    lower: Sequence[float], upper: Sequence[float], cells: Sequence[int]
-) -> tuple[np.ndarray, ...]:
+def box_arrays(lower: Sequence[float], upper: Sequence[float], cells: Sequence[int]) -> tuple[np.ndarray, ...]:
     """The points, and the vertices of each simplex."""
     d = len(cells)
     axes = [np.linspace(a, b, n + 1) for a, b, n in zip(lower, upper, cells, strict=True)]

@@ -105,9 +105,7 @@ def convert(path: Path, scratch: Path) -> None:
     import numpy as np
     from meshio._helpers import reader_map  # meshio.read exits on failure, and loses the cause
 
-    known = {
-        suffix: names[0] for suffix, names in meshio.extension_to_filetypes.items() if names[0] in reader_map
-    }
+    known = {suffix: names[0] for suffix, names in meshio.extension_to_filetypes.items() if names[0] in reader_map}
     suffix = next((suffix for suffix in known if path.name.lower().endswith(suffix)), None)
     if suffix is None:
         raise Refusal(f"has no known extension. These are read: .geo {' '.join(sorted(known))}")
@@ -124,9 +122,7 @@ def convert(path: Path, scratch: Path) -> None:
     copy.write_bytes(b"BEGIN BULK\n" + content if lacks_start else content)
     if name == "tetgen":
         other = ".ele" if suffix == ".node" else ".node"
-        copy.with_suffix(other).symlink_to(
-            path.with_suffix(other.upper() if path.suffix.isupper() else other)
-        )
+        copy.with_suffix(other).symlink_to(path.with_suffix(other.upper() if path.suffix.isupper() else other))
     with contextlib.redirect_stderr(io.StringIO()) as warnings:
         mesh = _read_xdmf(path) if name == "xdmf" else reader_map[name](str(copy))
     if "cannot handle" in (warning := " ".join(warnings.getvalue().split())):

@@ -40,9 +40,7 @@ def _read_raw(path: Path) -> RawMesh:
     if size == 0:
         raise InputError("is empty")
     if size > MAX_BYTES:
-        raise InputError(
-            f"is over the limit of {MAX_BYTES / 1e9:g} GB. Save a coarser mesh and set mesh.refine"
-        )
+        raise InputError(f"is over the limit of {MAX_BYTES / 1e9:g} GB. Save a coarser mesh and set mesh.refine")
     suffix = path.suffix.lower()
     if suffix in (".msh", ".msh1", ".msh2", ".msh22", ".msh4", ".mesh"):
         content = path.read_bytes().removeprefix(codecs.BOM_UTF8)

@@ -223,9 +223,7 @@ def parse_msh(content: bytes) -> RawMesh:
                     blocks += _old_elements(numbers, int(count), version)
                 numbers.finish()
         except (ValueError, LookupError):
-            raise InputError(
-                f"its section ${name} does not hold the numbers it announces. {_DAMAGED}"
-            ) from None
+            raise InputError(f"its section ${name} does not hold the numbers it announces. {_DAMAGED}") from None
     if not blocks or not any(len(tags) for tags, _ in nodes):
         raise InputError("has no nodes or no elements. It is truncated, or was saved before meshing")
     total = len(set(partition_of.values()))
@@ -255,12 +253,8 @@ def parse_medit(content: bytes) -> RawMesh:
                 else:
                     points = table
             elif keyword.startswith(tuple(_MEDIT_CELLS)) and keyword[-1:].isdigit():
-                raise InputError(
-                    f"has cells of type {keyword[:40].decode('latin-1')}. Save first-order cells"
-                )
+                raise InputError(f"has cells of type {keyword[:40].decode('latin-1')}. Save first-order cells")
         except (ValueError, LookupError):
             section = keyword.decode().title()
-            raise InputError(
-                f"its section {section} does not hold the numbers it announces. {_DAMAGED}"
-            ) from None
+            raise InputError(f"its section {section} does not hold the numbers it announces. {_DAMAGED}") from None
     return RawMesh(points, blocks, [])

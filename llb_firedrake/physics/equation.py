@@ -20,9 +20,7 @@ class Equation:
 
     def __init__(self, case: Case, mesh: fd.MeshGeometry) -> None:
         self.case, self.mesh = case, mesh
-        sys.setrecursionlimit(
-            max(sys.getrecursionlimit(), 10_000)
-        )  # for derivatives of deeply nested formulas
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # for derivatives of deeply nested formulas
         values = case.coefficients_at(0.0)
         self._clock = fd.Constant(0.0)
         self.t = ufl.variable(self._clock)
@@ -64,9 +62,7 @@ class Quadrature:
     def __init__(self, mesh: fd.MeshGeometry, degree: int, lumped: bool = False) -> None:
         self.mesh, self.degree, self.lumped = mesh, degree, lumped
 
-    def __call__(
-        self, fields: int, gradients: int = 0, data: ufl.core.expr.Expr = None, cap: int = 4
-    ) -> ufl.Measure:
+    def __call__(self, fields: int, gradients: int = 0, data: ufl.core.expr.Expr = None, cap: int = 4) -> ufl.Measure:
         """For a product of `fields` members of V_h, `gradients` of them differentiated, and `data`.
 
         Data counts as a polynomial of degree `cap` at most.

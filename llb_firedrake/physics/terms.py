@@ -57,12 +57,7 @@ def source(eq: Equation, dx: Quadrature, chi: Expr) -> Form:
     f = ufl.zero(3)
     if (u := eq.exact) is not None:
         laplacian, drift = eq.laplacian(u), dot(eq.gradient(u), eq.nu)
-        H = (
-            eq.sigma * laplacian
-            - eq.kappa * (eq.mu + dot(u, u)) * u
-            - eq.lambda_ * dot(eq.e, u) * eq.e
-            + eq.B
-        )
+        H = eq.sigma * laplacian - eq.kappa * (eq.mu + dot(u, u)) * u - eq.lambda_ * dot(eq.e, u) * eq.e + eq.B
         rate = -eq.gamma * cross(u, H) + eq.alpha * H + eq.beta1 * drift + eq.beta2 * cross(u, drift)
         f = ufl.diff(u, eq.t) - rate
     return dot(f, chi) * dx(1, data=f, cap=dx.degree + 4)

@@ -46,9 +46,7 @@ def write_report(folders: list[Path], output: Path | None) -> Path:
         if sweeps:
             _add_sweeps(page, sweeps)
         page.heading("The case")
-        firsts = {
-            f"{label}/{name}": run for label, s in sweeps.items() for name, run in [*s.levels.items()][:1]
-        }
+        firsts = {f"{label}/{name}": run for label, s in sweeps.items() for name, run in [*s.levels.items()][:1]}
         for label, run in (runs | firsts).items():
             page.code(f"{label}/case.toml", (run.folder / "case.toml").read_text(encoding="utf-8"))
     return path
@@ -61,9 +59,7 @@ def _labelled(folders: list[Path]) -> dict[str, Path]:
     full = {folder.resolve(): folder for folder in folders}
     common = os.path.commonpath([path.parent for path in full])
     distinct = len({path.name for path in full}) == len(full)
-    names = {
-        path.name if distinct else str(path.relative_to(common)): folder for path, folder in full.items()
-    }
+    names = {path.name if distinct else str(path.relative_to(common)): folder for path, folder in full.items()}
     return {os.fsencode(name).decode(errors="replace"): folder for name, folder in names.items()}
 
 
@@ -124,9 +120,7 @@ def _add_sweeps(page: Page, sweeps: dict[str, Sweep]) -> None:
     page.warnings += troubles(levels)
     for variable, name in (("h", "convergence"), ("time_step", "convergence-in-time")):
         if alike := {label: s for label, s in sweeps.items() if s.rows and s.record["variable"] == variable}:
-            page.figure(
-                name, draw_errors(alike, variable), "The largest errors over time, and reference slopes."
-            )
+            page.figure(name, draw_errors(alike, variable), "The largest errors over time, and reference slopes.")
     for label, sweep in sweeps.items():
         if sweep.rows:
             add_rates(page, label, sweep)

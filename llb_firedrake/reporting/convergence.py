@@ -62,9 +62,7 @@ def add_rates(page: Page, label: str, sweep: Sweep) -> None:
     reference = "the exact solution" if record["against"] == "exact" else "the next level"
     page.text(f"{label}: the largest errors over time, against {reference}; rates in {record['variable']}.")
     rows = [*sweep.rows, *filter(None, [record["expected"]])]
-    cells = [
-        ["" if row.get(k) is None else format(row[k], spec) for k, spec in FORMATS.items()] for row in rows
-    ]
+    cells = [["" if row.get(k) is None else format(row[k], spec) for k, spec in FORMATS.items()] for row in rows]
     header = [unit_for(sweep.units.get(name), 0).label(name) for name in FORMATS]
     page.table(header, [[first or "expected", *rest] for first, *rest in cells])
     for remark in record["remarks"]:

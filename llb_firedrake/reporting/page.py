@@ -75,9 +75,7 @@ def new_page(path: Path, title: str, prefix: str = "llb-") -> Iterator[Page]:
 
 
 def require_ours(path: Path) -> None:
-    if path.exists() and not (
-        path.is_file() and SIGNATURES["report.html"].encode() in path.read_bytes()[:400]
-    ):
+    if path.exists() and not (path.is_file() and SIGNATURES["report.html"].encode() in path.read_bytes()[:400]):
         raise InputError(f"{path} is in the way, and llb did not write it; choose another place with -o")
 
 

@@ -32,9 +32,7 @@ def add_snapshots(page: Page, runs: dict[str, Run], name: str, times: Sequence[f
 def colour_scale(maxima: list[float]) -> Normalize:
     """Logarithmic if a linear one would leave some snapshot dark all over."""
     sizes = [size for size in maxima if size > 0] or [1.0]
-    return (
-        LogNorm(min(sizes) / 5, max(sizes), True) if max(sizes) > 5 * min(sizes) else Normalize(0, max(sizes))
-    )
+    return LogNorm(min(sizes) / 5, max(sizes), True) if max(sizes) > 5 * min(sizes) else Normalize(0, max(sizes))
 
 
 def _read(page: Page, run: Run, times: Sequence[float]) -> list[Snapshot]:
@@ -82,9 +80,7 @@ class _Film:
         for snapshot, colour in zip(self.snapshots, colours, strict=True):
             u = along(snapshot.simplices[2], 0, x)
             for axes, y in zip(panels, (*u.T, np.linalg.norm(u, axis=1)), strict=True):
-                (lines[f"t = {self.time.show(snapshot.t)}"],) = axes.plot(
-                    x / self.length.size, y, color=colour
-                )
+                (lines[f"t = {self.time.show(snapshot.t)}"],) = axes.plot(x / self.length.size, y, color=colour)
         for axes, label in zip(panels, ("$u_x$", "$u_y$", "$u_z$", "$|u|$"), strict=True):
             axes.set(xlabel=self.length.label("$x$"), ylabel=label)
         if isinstance(scale, LogNorm):
@@ -107,9 +103,7 @@ class _Film:
         sides = np.array([1, shape]) / max(shape, 1)
         arrows = np.maximum((sides * (36 if wide else 13)).round(), 1).astype(int)
         stride = 2 * (PIXELS // max(arrows) // 2) + 1  # odd, so that an arrow stands on a pixel
-        xs, ys = (
-            np.linspace(a, b, 2 * n * stride + 1)[1::2] for a, b, n in zip(lower, upper, arrows, strict=True)
-        )
+        xs, ys = (np.linspace(a, b, 2 * n * stride + 1)[1::2] for a, b, n in zip(lower, upper, arrows, strict=True))
         some, size = slice(stride // 2, None, stride), self.length.size
         image: dict[str, Any] = {"origin": "lower", "aspect": shape / true_shape}
         image["extent"] = np.column_stack([lower, upper]).ravel() / size

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..solvers.methods import Work
 from .base import Scheme
 
@@ -38,7 +38,13 @@ class StepControl:
             if self._drive.hides_something(now, t):
                 k = self._on_ladder((t - now) / 2)
                 continue
-            work, error, power = self._attempt(t)
+            try:
+                work, error, power = self._attempt(t)
+            except InputError:  # the Curie temperature lies within this step: close in on it
+                if t - now < 1e-4 * t:
+                    raise
+                k = self._on_ladder((t - now) / 2)
+                continue
             iterations += work
             change = 0.9 * (local_tolerance(time.tolerance or 0) / max(error, 1e-300)) ** (1 / power)
             # Variable-step BDF2 is stable for ratios below 1 + sqrt(2).
@@ -93,7 +99,7 @@ class Drive:
 
     def _values(self, n: int, times: np.ndarray) -> np.ndarray:
         formula = self._formulas[n]
-        values = formula(*(self._points if formula.variables - {"t"} else ()), t=times[None])
+        values = formula.at(self._points if formula.variables - {"t"} else (), times[None])
         return np.where(np.isfinite(values), values, 0.0)
 
     def hides_something(self, start: float, end: float) -> bool:

@@ -71,17 +71,13 @@ class Scheme:
 class LinearStep:
     """A form that is linear in its trial function, ready to be solved into a scheme's `u`."""
 
-    def __init__(
-        self, scheme: Scheme, form: ufl.Form, pattern: PETSc.Mat = None, tolerance: float = 1e-10
-    ) -> None:
+    def __init__(self, scheme: Scheme, form: ufl.Form, pattern: PETSc.Mat = None, tolerance: float = 1e-10) -> None:
         self._scheme, self._load = scheme, scheme.layout.vector()
         bilinear, linear = ufl.system(scheme.scale * form)
         self._matrix = MatrixAssembler(scheme.layout, bilinear, pattern)
         self._vector = VectorAssembler(scheme.layout, linear)
         self.ladder = Ladder(
-            lambda method: LinearSolver(
-                self._matrix, self._load, scheme.u, method, scheme.prolongations, tolerance
-            ),
+            lambda method: LinearSolver(self._matrix, self._load, scheme.u, method, scheme.prolongations, tolerance),
             scheme.u,
             scheme.problem.notes,
         )

@@ -34,9 +34,7 @@ def field_form(eq: Equation, dx: Quadrature, u: Expr, H: Expr, psi: Expr) -> For
     return dot(H, psi) * dx(2) - effective_field(eq, dx, u, u, psi)
 
 
-def fixed_point_form(
-    eq: Equation, dx: Quadrature, k: Expr, u: Expr, u_old: Expr, w: Expr, H: Expr, chi: Expr
-) -> Form:
+def fixed_point_form(eq: Equation, dx: Quadrature, k: Expr, u: Expr, u_old: Expr, w: Expr, H: Expr, chi: Expr) -> Form:
     """One pass of the appendix's iteration; H belongs to the last iterate w."""
     return (
         dot((u - u_old) / k, chi) * dx(2)

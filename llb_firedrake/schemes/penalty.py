@@ -35,9 +35,7 @@ INFLOW = 2.0
 def _height_and_flux(eq: Equation) -> tuple[Expr, Expr]:
     """Textures move along -beta1 nu, so they come in where this flux is positive."""
     mesh = eq.mesh
-    return mesh.geometric_dimension * CellVolume(mesh) / FacetArea(mesh), eq.beta1 * dot(
-        eq.nu, FacetNormal(mesh)
-    )
+    return mesh.geometric_dimension * CellVolume(mesh) / FacetArea(mesh), eq.beta1 * dot(eq.nu, FacetNormal(mesh))
 
 
 def interior_form(eq: Equation, degree: int, u: Expr, chi: Expr) -> Form:
@@ -79,6 +77,10 @@ class Penalty:
         self._points = problem.sample_points() if varies_in_space else np.zeros((1, 1))
         self._assembled_for: np.ndarray | None = None
         self._terms: dict[bool, np.ndarray] = {}
+        if self._steady:
+            self.entries(0.0)
+        else:
+            self._inflow.assemble()  # compile it now, with all else
 
     def entries(self, t: float) -> np.ndarray:
         """At the equation's present time t."""
@@ -95,7 +97,7 @@ class Penalty:
         comm, old = self._comm, self._assembled_for
         if old is not None and self._steady:
             return 1.0
-        new = np.array([formula(*self._points.T, t=t) for formula in self._nu])
+        new = np.array([formula.at(self._points.T, t) for formula in self._nu])
         if old is not None:
             square, product = comm.allreduce(np.array([np.vdot(old, old), np.vdot(old, new)]))
             ratio = product / square if square else 0.0

@@ -42,9 +42,7 @@ def initial_value(problem: Problem) -> fd.Function:
     if problem.case.initial.projection == "l2":
         MassSolver(layout).solve(moments, u, 1e-15, improve=True)
     else:
-        slopes = load(
-            inner(problem.equation.gradient(u0), grad(chi)) * dx(1, 2, data=u0, cap=DATA_DEGREE + 1)
-        )
+        slopes = load(inner(problem.equation.gradient(u0), grad(chi)) * dx(1, 2, data=u0, cap=DATA_DEGREE + 1))
         _ritz(problem, slopes.array.reshape(-1, 3), moments.array.reshape(-1, 3), u)
     return u
 

@@ -50,9 +50,7 @@ class Chebyshev:
         """From the newest iterate and the one before to the next, which then comes first."""
         if self._comm.size > 1:
             self._vectors[0].ghostUpdate()
-        self._library(
-            kernel, self._rows, self._starts, self._columns, scaled, self._load, *self._arrays, omega, centre
-        )
+        self._library(kernel, self._rows, self._starts, self._columns, scaled, self._load, *self._arrays, omega, centre)
         self._arrays.reverse()
         self._vectors.reverse()
 
@@ -132,8 +130,6 @@ class MassSolver(Chebyshev):
             if sizes[0] < sizes[1] < math.inf:  # else the guess is worse than none
                 if (left := math.sqrt(sizes[0] / sizes[1])) > tolerance:
                     self._load[:] = residual
-                    u += self._iterate(
-                        "scalar_pass", self._scaled, self._passes_for(tolerance / left), self._highest
-                    )
+                    u += self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance / left), self._highest)
                 return
         u[:] = self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance), self._highest)

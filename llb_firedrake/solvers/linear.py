@@ -35,6 +35,8 @@ class Preconditioner:
         if not {"ksp_type", "ksp_pc_side", "ksp_norm_type"} & given().keys():
             # It measures the true residual, and needs one application of the preconditioner less.
             self.options["ksp_type"] = "fgmres"
+            if "mg_levels_ksp_type" in self.options:  # safer under strong precession, but not a linear map
+                self.options["mg_levels_ksp_type"] = "gmres"
         if method.name == CHEAP.name:
             ksp.pc.setType("python")
             ksp.pc.setPythonContext(BlockPreconditioner(assembler))
@@ -87,6 +89,4 @@ def solve(ksp: PETSc.KSP, load: PETSc.Vec, u: PETSc.Vec, what: str) -> None:
         ksp.getOperators()[0].mult(u, residual)
         residual.axpy(-1.0, load)
         if not residual.norm() <= 1e-6 * size:
-            raise SolverError(
-                f"{what} with `preonly` left a relative residual of {residual.norm() / size:.1e}"
-            )
+            raise SolverError(f"{what} with `preonly` left a relative residual of {residual.norm() / size:.1e}")

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol
 import firedrake as fd
 from firedrake.petsc import PETSc
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..parallel import Notes
 from ..problem import Problem
-from .options import given
+from .options import explain, given
 
 
 @dataclass(eq=False, frozen=True)
@@ -49,6 +49,7 @@ TRANSPORT_FROM, FAST_TRANSPORT_FROM = 0.25, 4.0  # in the Courant number
 LARGEST_DIRECT = {1: math.inf, 2: 2e6, 3: 2e5}  # unknowns; beyond, the factors may not fit in memory
 # Whoever sets one of these has chosen the solver or its limits, and gets no other.
 OWN_CHOICE = {"ksp_type", "pc_type", "ksp_max_it", "snes_type", "snes_max_it"}
+BAD_OPTION = {56, 86, 92}  # PETSc's codes for an unsupported operation, an unknown type and a missing factorisation
 
 
 class Work(NamedTuple):
@@ -107,6 +108,14 @@ class Ladder:
         return self._solvers[method.name]
 
     def solve(self, methods: list[Method], safe_guess: fd.Function) -> Work:
+        try:
+            return self._climb(methods, safe_guess)
+        except PETSc.Error as error:  # inner solvers read their options only now
+            if error.ierr in BAD_OPTION:
+                raise InputError(f"PETSc refused an option: {explain(error)}") from None
+            raise
+
+    def _climb(self, methods: list[Method], safe_guess: fd.Function) -> Work:
         methods = [method for method in methods[:-1] if method.name not in self._failed] + methods[-1:]
         for method, stronger in zip(methods, methods[1:], strict=False):
             try:

@@ -33,9 +33,7 @@ def _geometric(layout: Layout, facts: MeshFacts, box: tuple[int, ...]) -> list[L
         vertices, weights = interpolation_weights(where, coarse)
         total = int(np.prod(coarse + 1))
         rows = np.repeat(np.arange(len(where)), vertices.shape[1])
-        matrix = scipy.sparse.csr_array(
-            (weights.ravel(), (rows, vertices.ravel())), shape=(len(where), total)
-        )
+        matrix = scipy.sparse.csr_array((weights.ravel(), (rows, vertices.ravel())), shape=(len(where), total))
         matrix.eliminate_zeros()
         mine = np.arange(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
         levels.append((matrix, len(mine)))

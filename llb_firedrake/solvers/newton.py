@@ -96,9 +96,7 @@ class EliminatedNewton(Newton):
         self._system, self._x = system, layout.vector()
         snes = PETSc.SNES().create(layout.comm)
         self._preconditioner = Preconditioner(snes.ksp, method, system.approximation, prolongations)
-        self._jacobian = PETSc.Mat().createPython(
-            (self._x.sizes, self._x.sizes), context=system, comm=layout.comm
-        )
+        self._jacobian = PETSc.Mat().createPython((self._x.sizes, self._x.sizes), context=system, comm=layout.comm)
         snes.setFunction(system.residual, layout.vector())
         snes.setJacobian(self._linearise, self._jacobian, self._jacobian)
         options = {"ksp_rtol": 1e-4, "snes_linesearch_type": "basic" if method.name == CHEAP.name else "bt"}

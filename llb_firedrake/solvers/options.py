@@ -18,9 +18,7 @@ def given() -> dict[str, str]:
 def unused() -> list[str]:
     database = PETSc.Options()
     # PETSc also collects the arguments of a script that calls us. Its own have one dash and an underscore.
-    foreign = {word.lstrip("-") for word in sys.argv if word.startswith("--") or "_" not in word} | {
-        "options_left"
-    }
+    foreign = {word.lstrip("-") for word in sys.argv if word.startswith("--") or "_" not in word} | {"options_left"}
     return [key for key in database.getAll() if key.lstrip("-") not in foreign and not database.used(key)]
 
 
@@ -30,7 +28,7 @@ def underneath(options: Mapping[str, Any], prefix: str = "") -> Iterator[None]:
     database, present = PETSc.Options(), given()
     added = {prefix + key: value for key, value in options.items() if (prefix + key).lower() not in present}
     for key, value in added.items():
-        database[key] = value
+        database[key] = None if value is True else value  # monitors would take `true` for a viewer's name
     try:
         yield
     finally:
@@ -60,9 +58,7 @@ def explain(error: PETSc.Error) -> str:
 def require_convergence(solver: PETSc.KSP | PETSc.SNES, what: str) -> None:
     if solver.getConvergedReason() < 0:
         inner = f", {_reason(solver.ksp)} in its linear solve" if _failed_inside(solver) else ""
-        raise SolverError(
-            f"{what} ended with {_reason(solver)}{inner} at iteration {solver.getIterationNumber()}"
-        )
+        raise SolverError(f"{what} ended with {_reason(solver)}{inner} at iteration {solver.getIterationNumber()}")
 
 
 def _failed_inside(solver: PETSc.KSP | PETSc.SNES) -> bool:

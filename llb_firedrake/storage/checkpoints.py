@@ -45,9 +45,7 @@ def list_checkpoints(folder: Path) -> dict[int, Path]:
     return dict(sorted((int(match[1]), path) for match, path in matches if match))
 
 
-def write_checkpoint(
-    folder: Path, comm: Any, functions: Mapping[str, Any], header: dict[str, Any], kept: int
-) -> None:
+def write_checkpoint(folder: Path, comm: Any, functions: Mapping[str, Any], header: dict[str, Any], kept: int) -> None:
     import firedrake as fd
 
     path = folder / "checkpoints" / f"step-{header['step']:09d}.h5"
@@ -72,9 +70,7 @@ def write_checkpoint(
             file.write(SEAL + _digest(file, part.stat().st_size))
         commit(part, path)
         # Files of later steps were found damaged on resuming. They must not crowd out the whole ones.
-        for old in [file for step, file in list_checkpoints(folder).items() if step <= header["step"]][
-            :-kept
-        ]:
+        for old in [file for step, file in list_checkpoints(folder).items() if step <= header["step"]][:-kept]:
             old.unlink()
 
     on_root(comm, finish)
@@ -103,9 +99,7 @@ def newest_checkpoint(folder: Path, comm: Any, notes: Notes) -> Checkpoint | Non
         for path in reversed(paths):
             if checkpoint := open_checkpoint(path):
                 return checkpoint
-            notes.tell(
-                f"{path} is damaged: it is cut short, or its bytes have changed. Trying the one before"
-            )
+            notes.tell(f"{path} is damaged: it is cut short, or its bytes have changed. Trying the one before")
         if paths:
             raise InputError(
                 f"all {len(paths)} checkpoints in {folder / 'checkpoints'} are damaged. Nothing was deleted: "

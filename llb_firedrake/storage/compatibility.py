@@ -33,11 +33,7 @@ def differences(stored: Case, stored_digest: str | None, case: Case, only: str =
 
 
 def _moved(was: Any, now: Any) -> bool:
-    return (
-        bool(was and now)
-        and Path(was).name == Path(now).name
-        and not (Path(was).exists() and Path(now).exists())
-    )
+    return bool(was and now) and Path(was).name == Path(now).name and not (Path(was).exists() and Path(now).exists())
 
 
 def _show(value: Any) -> str:

@@ -38,9 +38,7 @@ def write_snapshot(folder: Path, layout: Any, u: Any, step: int, t: float) -> No
 
     comm, d, stem = layout.comm, layout.vertices.shape[1], f"step-{step:09d}"
     kind, corners = KINDS[d][layout.degree - 1], np.eye(4)
-    places = [*corners[: d + 1], *((corners[a] + corners[b]) / 2 for a, b in EDGES)][
-        : len(layout.barycentric)
-    ]
+    places = [*corners[: d + 1], *((corners[a] + corners[b]) / 2 for a, b in EDGES)][: len(layout.barycentric)]
     order = [abs(layout.barycentric - place[: d + 1]).sum(axis=1).argmin() for place in places]
     cells = layout.cell_nodes[: layout.owned_cells][:, order]
     points = np.pad(layout.positions_with_halo, ((0, 0), (0, 3 - d)))

@@ -46,9 +46,7 @@ class Folder:
                 if path.is_file() and signature.encode() in _beginning(path):
                     found.append(path)
                 elif name != "report.html":
-                    raise InputError(
-                        f"{path} is in the way, and llb did not write it; choose another folder with -o"
-                    )
+                    raise InputError(f"{path} is in the way, and llb did not write it; choose another folder with -o")
         return found + list(list_checkpoints(self.path).values())
 
     def refuse_results(self) -> None:
@@ -93,9 +91,7 @@ class Folder:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     time.sleep(0.1)
                     continue
-                self._notes.tell(
-                    f"the file system of {self.path} has no locks: start one job at a time on it"
-                )
+                self._notes.tell(f"the file system of {self.path} has no locks: start one job at a time on it")
             with contextlib.suppress(OSError):  # only a courtesy, which a full disk may refuse
                 file.truncate(0)
                 os.write(file.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())

@@ -21,9 +21,7 @@ from ..storage.checkpoints import Checkpoint
 class Comparison(Simulation):
     """A simulation whose errors are taken against a finer one."""
 
-    def __init__(
-        self, finer: Case, case: Case, comm: Any, notes: Notes, checkpoint: Checkpoint | None
-    ) -> None:
+    def __init__(self, finer: Case, case: Case, comm: Any, notes: Notes, checkpoint: Checkpoint | None) -> None:
         super().__init__(case, comm, notes, checkpoint)
         self._finer = Simulation(finer, comm, notes, checkpoint, prefix="finer_")
         self._steps_for_one = finer.time.steps // case.time.steps
@@ -58,9 +56,7 @@ class Transfer:
         probe.dat.data_wo[:] = np.random.default_rng(coarse.comm.rank).normal(size=probe.dat.data_ro.shape)
         before, after = _squares(coarse, probe)(), self.distance(probe, fd.Function(fine.layout.space))
         if not all(math.isclose(before[name], after[name] ** 2, rel_tol=1e-8) for name in before):
-            raise InputError(
-                "the meshes of two levels are not nested, so the transfer between them is not exact"
-            )
+            raise InputError("the meshes of two levels are not nested, so the transfer between them is not exact")
 
     def distance(self, coarse: fd.Function, fine: fd.Function) -> dict[str, float]:
         with coarse.dat.vec_ro as source, self._difference.dat.vec_wo as target:

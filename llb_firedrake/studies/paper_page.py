@@ -48,9 +48,7 @@ def write_page(path: Path, plan: dict[str, dict[str, Case]], studies: list[Study
             _add_runs(page, group, {variant: Run(path / run_folder(group, variant)) for variant in cases})
         for simulation in sorted({study.simulation for study in studies}):
             page.heading(f"Convergence in Simulation {simulation}")
-            sweeps = {
-                (s.scheme, s.name): Sweep(path / s.folder) for s in studies if s.simulation == simulation
-            }
+            sweeps = {(s.scheme, s.name): Sweep(path / s.folder) for s in studies if s.simulation == simulation}
             _add_sweeps(page, simulation, sweeps)
     return path / "report.html"
 

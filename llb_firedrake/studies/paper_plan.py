@@ -49,9 +49,7 @@ def plan_runs(quick: bool) -> dict[str, dict[str, Case]]:
     for group in ("1", "2-early", "2", "3"):
         end, every = SNAPSHOT_TIMES[group][-1], 1 if group == "2-early" else 100
         runs[group] = {
-            scheme: load_case(
-                paper_case(int(group[0]), scheme, cells, STEP, end), {"output.fields_every": every}
-            )
+            scheme: load_case(paper_case(int(group[0]), scheme, cells, STEP, end), {"output.fields_every": every})
             for scheme in (*SCHEMES, "bdf2")
             if group != "2" or scheme == "bdf2"  # the others have broken down by 5e-5
         }

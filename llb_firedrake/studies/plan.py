@@ -18,9 +18,7 @@ class Level:
     @property
     def name(self) -> str:
         """Of its folder."""
-        return f"cells-{self.cells}_steps-{self.case.time.steps}" + (
-            f"_vs_{self.finer.name}" if self.finer else ""
-        )
+        return f"cells-{self.cells}_steps-{self.case.time.steps}" + (f"_vs_{self.finer.name}" if self.finer else "")
 
 
 def plan_sweep(
@@ -60,9 +58,7 @@ def plan_sweep(
         return levels
     for coarse, fine in pairwise(levels):
         if fine.cells % coarse.cells:
-            raise InputError(
-                f"--cells: {fine.cells} is no multiple of {coarse.cells}, so the meshes are not nested"
-            )
+            raise InputError(f"--cells: {fine.cells} is no multiple of {coarse.cells}, so the meshes are not nested")
         if fine.case.time.steps % coarse.case.time.steps:
             raise InputError(
                 f"{fine.case.time.steps} steps are no multiple of {coarse.case.time.steps}, so the levels cannot be "
@@ -84,7 +80,5 @@ def _mesh_of(case: Case, cells: int, first: int) -> dict[str, object]:
         return {"mesh.refine": case.mesh.refine + doublings}
     most = max(case.mesh.cells)
     if any(n * cells % most for n in case.mesh.cells):
-        raise InputError(
-            f"--cells: {cells} along the longest axis cannot keep the proportions {case.mesh.cells}"
-        )
+        raise InputError(f"--cells: {cells} along the longest axis cannot keep the proportions {case.mesh.cells}")
     return {"mesh.cells": [n * cells // most for n in case.mesh.cells], "mesh.refine": 0}

@@ -19,9 +19,7 @@ class Convergence:
     remarks: list[str]
 
 
-def analyse(
-    rows: list[dict[str, Any]], finest: dict[str, Any], degree: int, order: int, against: str
-) -> Convergence:
+def analyse(rows: list[dict[str, Any]], finest: dict[str, Any], degree: int, order: int, against: str) -> Convergence:
     """`finest` has the cells and the time step of the last level computed; `order` is the scheme's in time."""
     in_space, in_time = finest["cells"] / rows[0]["cells"], rows[0]["time_step"] / finest["time_step"]
     variable = "h" if in_space > 1 else "time_step"
@@ -53,8 +51,4 @@ def _remark(seen: float, expected: float, space: int, variable: str, power: floa
             return f"the time error hides the space rate of {space}. Raise --step-power to see that"
     elif low and not power and against == "exact":
         return "the time error probably hides the space rate. Take a smaller time.step, or use --step-power"
-    return (
-        "the levels are not yet fine enough, or the solution is not smooth enough, for the theory"
-        if low
-        else ""
-    )
+    return "the levels are not yet fine enough, or the solution is not smooth enough, for the theory" if low else ""

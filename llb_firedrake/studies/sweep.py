@@ -29,7 +29,7 @@ def run_levels(plan: list[Level], path: Path, job: Job, only: int | None = None)
     """Whether they all finished. With `only`, other jobs may be running the other levels."""
     notes = Notes(job.comm)
     if only is None:
-        on_root(job.comm, lambda: _prepare(plan, path, job, notes))
+        on_root(job.comm, lambda: _check_folder(path, job, notes))
     elif only == len(plan) and plan[-1].finer:
         notes.tell(f"level {only} is computed along with level {only - 1}, so there is nothing to do")
     elif not 0 <= only < len(plan):
@@ -40,33 +40,31 @@ def run_levels(plan: list[Level], path: Path, job: Job, only: int | None = None)
                 log.info("level %d: %s", number, level.name)
             build = partial(Comparison, level.finer.case) if level.finer else Simulation
             run = drive(level.case, path / level.name, job, build)
+            if job.overwrite and only is None and number == 0:  # by now the case has been accepted
+                on_root(job.comm, partial(_clear_all_but, level.name, path, notes))
             if on_root(job.comm, partial(getattr, run, "status")) != "finished":
                 return False
     return True
 
 
-def _prepare(plan: list[Level], path: Path, job: Job, notes: Notes) -> None:
+def _check_folder(path: Path, job: Job, notes: Notes) -> None:
     if (path / "case.toml").exists() and (path / "summary.json").exists():
         raise InputError(f"{path} holds a single run; choose another folder for the sweep with -o")
-    top, levels = Folder(path, notes), [Folder(level, notes) for level in sorted(path.glob(LEVEL_FOLDERS))]
-    if job.resume:
-        return
-    if not job.overwrite:
-        for folder in (top, *levels):
-            folder.refuse_results()
-        return
-    # The first level is cleared by its own run, once the case has been accepted.
-    for folder in levels:
-        folder.lock(create=True)
-    for folder in (top, *levels):
-        if folder.path.name != plan[0].name:
-            folder.clear()
-        folder.unlock()
-    for folder in levels:
-        if folder.path.name != plan[0].name:
-            (folder.path / LOCK).unlink()
-            with contextlib.suppress(OSError):
-                folder.path.rmdir()
+    Folder(path, notes).own_files()
+    if not (job.resume or job.overwrite):
+        for folder in (path, *path.glob(LEVEL_FOLDERS)):
+            Folder(folder, notes).refuse_results()
+
+
+def _clear_all_but(name: str, path: Path, notes: Notes) -> None:
+    Folder(path, notes).clear()
+    for level in (Folder(folder, notes) for folder in path.glob(LEVEL_FOLDERS) if folder.name != name):
+        level.lock(create=True)
+        level.clear()
+        (level.path / LOCK).unlink()
+        level.unlock()
+        with contextlib.suppress(OSError):  # it stays if it holds anything else
+            level.path.rmdir()
 
 
 def collect(plan: list[Level], path: Path, comm: Any) -> Convergence:

@@ -10,7 +10,7 @@ import llb_firedrake as llb
 from llb_firedrake.storage.fields import list_snapshots
 
 pytestmark = pytest.mark.mpi(min_size=2)
-STIFF = {"coefficients__sigma": 2, "time__end": 0.04}
+STIFF = {"coefficients__sigma": 4, "time__end": 0.04}
 
 
 @pytest.fixture
@@ -20,9 +20,7 @@ def folder(tmp_path):
 
 def alone(case, path, **options):
     """The table of a run on rank 0 alone."""
-    return COMM_WORLD.bcast(
-        llb.run(case, path, comm=COMM_SELF, **options).table if COMM_WORLD.rank == 0 else None
-    )
+    return COMM_WORLD.bcast(llb.run(case, path, comm=COMM_SELF, **options).table if COMM_WORLD.rank == 0 else None)
 
 
 @pytest.mark.parametrize("case", REFERENCES, ids=lambda path: path.stem)
@@ -86,10 +84,7 @@ def test_ritz_projection_keeps_each_grains_mean(folder):
 
 
 def test_a_periodic_mesh_file_does_not_hang(folder):
-    assert (
-        llb.run(SQUARE, folder, overrides={"mesh.file": DATA / "meshes/square-periodic.msh"}).status
-        == "finished"
-    )
+    assert llb.run(SQUARE, folder, overrides={"mesh.file": DATA / "meshes/square-periodic.msh"}).status == "finished"
 
 
 def test_a_formula_that_fails_on_one_rank_is_refused_on_all(folder):
