@@ -40,11 +40,13 @@ def assess(problem: Problem) -> Assessment:
             errors.append(str(error))
             return 0.0
 
-    result.start_size = checked(problem.peak, *problem.start_formulas, False)
+    result.start_size = checked(problem.peak, *problem.start_formulas, range(1))
     if case.exact and not errors:
         checked(problem.peak, *problem.start_formulas)
     current = checked(lambda: problem.peak_current)
-    applied = checked(problem.peak, "field.applied", case.applied)
+    applied = checked(
+        problem.peak, "field.applied", case.applied, range(max(case.time.steps, 1) + 1)
+    )  # E(0) needs it too
     if errors:
         raise InputError("\n".join(errors))
 

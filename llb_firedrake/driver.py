@@ -53,10 +53,16 @@ def drive(case: Case, path: Path, job: Job, build: Callable[..., Simulation] = S
             if comm.rank == 0:
                 log.info("%s is finished already", path)
             return Run(path, comm)
+        if job.resume and before and not checkpoint:
+            notes.tell(f"{path} has no checkpoint, so the run starts again from t = 0")
         notes.warnings += checkpoint.header["warnings"] if checkpoint else []
         with underneath(case.petsc):
             with job.stopper.deferred():
                 simulation = build(case, comm, notes, checkpoint)
+            if job.overwrite and before and comm.bcast(bool(unused())):
+                # Inner solvers read their options in the first solve, and a bad one must not cost the old results.
+                with contextlib.suppress(SolverError):
+                    simulation.scheme.attempt(case.time.step)
             if on_root(comm, lambda: _claim(folder, job, create=True)) != before:
                 raise InputError(f"another job wrote to {path} while this one was starting")
             recorder = Recorder(folder, simulation, checkpoint, time.perf_counter() - began)
@@ -70,16 +76,20 @@ def _claim(folder: Folder, job: Job, create: bool) -> list[Path]:
     folder.lock(create)
     if not (job.resume or job.overwrite):
         folder.refuse_results()
+    if job.resume and (folder.path / "sweep.json").exists():
+        raise InputError(f"{folder.path} holds a sweep; resume it with `llb converge`, or choose another folder")
     return folder.own_files()
 
 
 def _already_finished(case: Case, path: Path, checkpoint: Checkpoint | None) -> bool:
     """Refuses a case that cannot continue what the folder holds."""
     if checkpoint is None:
-        if (path / "summary.json").exists():  # starting afresh will replace these results
-            run = Run(path)
-            require_same(run.case, None, case.for_dimension(run.summary["mesh"]["dimension"]), path)
-        return False
+        if not ((path / "summary.json").exists() and (path / "case.toml").exists()):
+            return False
+        run = Run(path)  # starting afresh would replace these results
+        require_same(run.case, None, case.for_dimension(run.summary["mesh"]["dimension"]), path)
+        whole = run.status == "finished" and run.case.time.end == case.time.end and (path / "diagnostics.csv").exists()
+        return whole and run.summary["steps"] in run.table["step"]
     header = checkpoint.header
     require_same(stored_case(checkpoint), header["mesh_sha256"], case.for_dimension(header["dimension"]), path)
     if header["t"] > case.time.end * (1 + 2e-9):

@@ -43,9 +43,9 @@ def start_firedrake(stopper: Stopper | None, comm: Any = None, petsc_arguments: 
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")  # we report them ourselves
     arguments = sys.argv
     if petsc_arguments is not None:
-        for option, file in zip(petsc_arguments, petsc_arguments[1:], strict=False):
+        for option, file in zip(petsc_arguments, [*petsc_arguments[1:], ""], strict=False):
             if option == "-options_file" and not Path(file).is_file():
-                raise InputError(f"-options_file: {file} is not a file")
+                raise InputError(f'-options_file: "{file}" is not a file')
         sys.argv = [arguments[0], *petsc_arguments]
     try:
         with stopper.deferred() if stopper else contextlib.nullcontext():

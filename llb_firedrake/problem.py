@@ -43,34 +43,41 @@ class Problem:
         current = self.case.current
         return self.peak("current.density" if current and current.density else "current.nu", self.case.nu)
 
-    def peak(self, key: str, formulas: Sequence[Formula] | None, in_time: bool = True) -> float:
+    def peak(self, key: str, formulas: Sequence[Formula] | None, steps: range | None = None) -> float:
         """The largest length of a vector of formulas on the mesh, which must be finite.
 
-        A formula in t alone is tried at every step (a million at most), others at some twenty times.
+        It is tried everywhere at some twenty of the steps, and in some places at all (100,000 at most).
         """
         if not formulas:
             return 0.0
         variables = frozenset().union(*(formula.variables for formula in formulas))
-        time, points = self.case.time, self.sample_points()
-        times = np.zeros(1)
-        if in_time and "t" in variables:
-            steps = max(time.steps, 10**5) if time.tolerance else time.steps
-            count = min(steps, 20 if variables - {"t"} else 10**6)
-            times = np.linspace(1, steps, count).round() * (time.end / steps if time.tolerance else time.step)
-        if not variables - {"t"}:
-            points = points[:1]
+        time, points = self.case.time, self.sample_points()[: None if variables - {"t"} else 1]
+        steps = steps or range(1, max(time.steps, 1) + 1)
+        steps = steps if "t" in variables else steps[:1]
+
+        def times(count: int) -> np.ndarray:
+            if time.tolerance and "t" in variables and steps[-1]:  # adaptive steps may fall anywhere
+                return np.linspace(steps[0] * time.end / count, time.end, count)
+            return np.linspace(steps[0], steps[-1], min(count, len(steps))).round() * time.step
+
+        samples = [(points, moment) for moment in times(20)[:, None]]
+        samples += [(point, times(10**5)) for point in points[:: 1 + len(points) // 32, None]]
         largest, complaint = 0.0, None
-        for chunk in np.array_split(times, len(times) if len(points) > 1 else 1):
-            values = np.array([formula.at(points.T[..., None], chunk) for formula in formulas])
+        for places, moments in samples:
+            values = np.array([formula.at(places.T[..., None], moments) for formula in formulas])
             if not np.isfinite(values).all():
-                i, point, moment = np.argwhere(~np.isfinite(values))[0]
-                place = ", ".join(f"{n} = {x:.6g}" for n, x in zip("xyz", points[point], strict=False))
-                complaint = f'{key}: "{formulas[i].text}" is not finite at {place}, t = {chunk[moment]:.6g}'
+                i, place, moment = np.argwhere(~np.isfinite(values))[0]
+                where = ", ".join(f"{n} = {x:.6g}" for n, x in zip("xyz", places[place], strict=False))
+                complaint = f'{key}: "{formulas[i].text}" is not finite at {where}, t = {moments[moment]:.6g}'
                 break
             largest = max(largest, float(np.linalg.norm(values, axis=0).max(initial=0.0)))
         if complaints := [text for text in self.comm.allgather(complaint) if text]:
             raise InputError(complaints[0])
         return self.comm.allreduce(largest, MPI.MAX)
+
+    def root_mean_square(self, values: np.ndarray) -> float:
+        """Over all nodes, given this rank's values."""
+        return math.sqrt(self.comm.allreduce(float(np.vdot(values, values))) / self.layout.scalars.dim())
 
     def largest(self, u: fd.Function) -> float:
         """The largest nodal |u|, which must be finite."""

@@ -105,3 +105,14 @@ def test_ritz_projection_keeps_each_grains_mean(tmp_path):
 @pytest.mark.parametrize("size", [0, 1e-170])
 def test_a_vanishing_field_stays_so(run, scheme, size):
     assert run(box(u=[0, size, 0], scheme__name=scheme)).table["norm_max"].max() <= size
+
+
+@each_scheme
+def test_steps_with_nothing_to_solve(run, scheme):
+    """From rest, on through an equilibrium, and down to where squares underflow."""
+    field = [0, 0, "if(1 < t < 60, 2.4, 0)"]
+    case = box(4, 1, [0, 0, 0], scheme__name=scheme, field__applied=field, time__step=0.5, time__end=60)
+    table = run(case, {"coefficients.mu": 1}).table
+    assert table["uz_mean"][[2, 119]] == pytest.approx([0, 1], abs=1e-9)
+    decayed = run(box(4, 1, scheme__name=scheme, coefficients__mu=1e6, time__step=1, time__end=130))
+    assert decayed.table["norm_max"][-1] < 1e-120

@@ -20,6 +20,8 @@ def test_default_solver(run, case):
         ("cube-p2-nonlinear", ["scheme.solver=fixed-point"]),
         ("square-p1-nonlinear", ["petsc.ksp_type=preonly", "petsc.pc_type=lu"]),
         ("square-p1-nonlinear", ["petsc.pc_type=mg"]),
+        ("square-p1-nonlinear", ["petsc.snes_type=newtontr"]),
+        ("square-p1-nonlinear", ["petsc.snes_mf_operator=true"]),
         ("square-p1-linear", ["petsc.ksp_type=bcgs", "petsc.pc_type=gamg"]),
         ("cube-p2-linear", ["petsc.ksp_type=preonly"]),
     ],

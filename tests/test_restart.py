@@ -123,6 +123,21 @@ def test_overwrite_removes_only_our_files(stored):
     assert result.checkpoint_steps == [5] and list((stored / "fields").iterdir()) == [theirs[2]]
 
 
+def test_overwrite_waits_until_inner_solvers_have_accepted_their_options(stored):
+    before = contents(stored)
+    with pytest.raises(llb.InputError, match="iluu"):
+        llb.run(SQUARE, stored, overrides=["petsc.pc_type=bjacobi", "petsc.sub_pc_type=iluu"], overwrite=True)
+    assert contents(stored) == before
+
+
+def test_without_checkpoints_a_finished_run_stays_and_a_longer_one_starts_again(stored):
+    shutil.rmtree(stored / "checkpoints")
+    before = contents(stored)
+    assert llb.run(stored / "case.toml", stored, resume=True).status == "finished"
+    assert contents(stored) == before
+    assert_same_table(llb.run(SQUARE, stored, resume=True).table, fenics_table(SQUARE))
+
+
 def test_a_users_own_case_file_is_never_replaced(tmp_path):
     (tmp_path / "case.toml").write_text(text := llb.load_case(box()).to_toml())
     with pytest.raises(llb.InputError, match="llb did not write it"):

@@ -109,6 +109,12 @@ def test_a_sweep_stops_and_resumes_without_repeating_a_level(tmp_path):
     assert resumed.rows[-1] == pytest.approx(unbroken.rows[-1], rel=1e-7)
 
 
+def test_a_sweep_in_time_keeps_the_cases_mesh(tmp_path):
+    assert llb.converge(box(4, 1, mesh__refine=2), tmp_path, steps=[1, 2]).rows[0]["dofs"] == 3 * 17
+    with pytest.raises(llb.InputError, match="holds a sweep"):
+        llb.run(box(), tmp_path, resume=True)
+
+
 def test_overwrite_waits_until_the_new_sweep_is_accepted(tmp_path):
     llb.converge(box(), tmp_path, cells=[2, 4, 8])
     before = sorted(tmp_path.rglob("*"))

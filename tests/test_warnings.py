@@ -52,3 +52,18 @@ def test_a_manufactured_solution_must_meet_the_boundary_condition(run):
 def test_a_mesh_too_large_for_memory_is_refused(overrides):
     with pytest.raises(llb.InputError, match=r"GB of memory.*mesh.check_memory=false"):
         llb.check(box(), overrides=overrides)
+
+
+@pytest.mark.parametrize("start", ["if(abs(x - 0.5) < 0.2, 0.8, 0.1)", "tanh((x - 0.47)/0.01)"])
+def test_a_start_that_the_ritz_projection_cannot_see(run, start):
+    assert "Ritz" in run(box(16, 1, [0, 0, start], scheme__name="nonlinear")).summary["warnings"][0]
+    assert run(box(4, scheme__name="nonlinear")).summary["warnings"] == []
+
+
+def test_formulas_in_space_and_time_are_tried_at_every_step(run):
+    case = box(16, 1, coefficients__beta1=1, time__end=1)
+    lines = llb.check(case, overrides={"current.nu": ["if(0.325 < t < 0.335, 50 + 1e-6*x, 0)"]})
+    assert lines["negative diffusion"].startswith("12.5,")
+    for formula, moment in (("x*sin(t - 0.5)/(t - 0.5)", "0.5"), ("sin(t)/t", "0")):
+        with pytest.raises(llb.InputError, match=f"field.applied.* t = {moment}$"):
+            run(case, {"field.applied": [0, 0, formula]})

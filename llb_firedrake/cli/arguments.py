@@ -85,7 +85,7 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     petsc: list[str] = []
     after_petsc_option = False
     for word in arguments:
-        is_option = bool(re.fullmatch(r"-[A-Za-z][-\w]+", word))
+        is_option = bool(re.fullmatch(r"-(?!o[^_]*$)[A-Za-z][-\w]+", word))
         is_value = after_petsc_option and not re.match(r"--|-[A-Za-z]", word)
         (petsc if is_option or is_value else ours).append(word)
         after_petsc_option = is_option

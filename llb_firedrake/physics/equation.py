@@ -1,6 +1,7 @@
 """A case's coefficients and formulas as UFL, and the quadrature that integrates them exactly."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 
 import firedrake as fd
@@ -13,6 +14,9 @@ from ufl.domain import extract_domains
 
 from ..case import Case, Formula
 from .formulas import vector_to_ufl
+
+# The vertex rule's text does identify it, which is all that UFL asks for here.
+warnings.filterwarnings("ignore", message=r"Applying str\(\) to a metadata value of type QuadratureRule")
 
 
 class Equation:

@@ -64,8 +64,8 @@ class StepControl:
         else:
             prediction = history.extrapolate(t)
         iterations += scheme.attempt(t).linear_iterations
-        u = scheme.u.dat.data_ro
-        error = history.norm(u - prediction) / max(history.norm(u), SMALLEST_FIELD)
+        u, norm = scheme.u.dat.data_ro, scheme.problem.root_mean_square
+        error = norm(u - prediction) / max(norm(u), SMALLEST_FIELD)
         if len(history.times) == 1:
             return iterations, 2 * error, 2
         # Milne's device: the share of the difference that is the corrector's own error.

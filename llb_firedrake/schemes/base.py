@@ -58,7 +58,8 @@ class Scheme:
         self.eq.set_time(t)
         guess, slope = history.extrapolate(t), history.extrapolate(t, levels=2)
         # Where the steps do not resolve the motion, extrapolation does harm.
-        trusted = history.norm(guess - slope) <= history.norm(slope - self.u_old.dat.data_ro) / 2
+        norm = self.problem.root_mean_square
+        trusted = norm(guess - slope) <= norm(slope - self.u_old.dat.data_ro) / 2
         self.u.dat.data_wo[:] = guess if trusted else self.u_old.dat.data_ro
         work = self.solve()
         self.size = self.problem.largest(self.u)

@@ -31,8 +31,3 @@ class History:
         """The value at t of the polynomial through the newest levels."""
         times = self.times[:levels]
         return self.combine([math.prod((t - s) / (own - s) for s in times if s != own) for own in times])
-
-    def norm(self, values: np.ndarray) -> float:
-        """The root mean square over all nodes."""
-        space = self.levels[0].function_space()
-        return math.sqrt(3 * space.comm.allreduce(float(np.vdot(values, values))) / space.dim())

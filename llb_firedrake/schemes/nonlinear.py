@@ -12,7 +12,7 @@ from ..errors import SolverError
 from ..physics.equation import Equation, Quadrature
 from ..physics.terms import effective_field, precession, source, spin_torque
 from ..solvers.chebyshev import MassSolver
-from ..solvers.methods import Ladder, Method, Solver, Work
+from ..solvers.methods import Ladder, Method, Solver, Work, asks_for_jacobian
 from ..solvers.newton import NEEDS_JACOBIAN, CoupledNewton, Eliminated, EliminatedNewton, Field
 from .base import LinearStep, Scheme
 from .linear import linear_form
@@ -102,9 +102,9 @@ class Nonlinear(Scheme):
         def size() -> float:
             """About that of <u_old, chi> in the residual."""
             nodes = self.layout.scalars.dim()
-            return self.history.norm(self.u_old.dat.data_ro) * self.problem.facts.cells / math.sqrt(nodes)
+            return self.problem.root_mean_square(self.u_old.dat.data_ro) * self.problem.facts.cells / math.sqrt(nodes)
 
-        if method.options["pc_type"] not in NEEDS_JACOBIAN:
+        if method.options["pc_type"] not in NEEDS_JACOBIAN and not asks_for_jacobian():
             return EliminatedNewton(self._eliminated, method, self.prolongations, size)
         c = self.problem.case.coefficients_at(0.0)
         unit = c.kappa * (1 + c.mu) + abs(c.lambda_) + c.sigma / self.problem.facts.spacing**2

@@ -39,11 +39,18 @@ def initial_value(problem: Problem) -> fd.Function:
         Quadrature(layout.mesh, layout.degree),
     )
     moments = load(dot(u0, chi) * dx(1, data=u0, cap=DATA_DEGREE))
-    if problem.case.initial.projection == "l2":
-        MassSolver(layout).solve(moments, u, 1e-15, improve=True)
-    else:
+    integrals, nodal = moments.array.reshape(-1, 3), u.dat.data_ro.copy()
+    MassSolver(layout).solve(moments, u, 1e-15, improve=True)
+    if problem.case.initial.projection == "ritz":
+        l2_gap = problem.root_mean_square(u.dat.data_ro - nodal)
         slopes = load(inner(problem.equation.gradient(u0), grad(chi)) * dx(1, 2, data=u0, cap=DATA_DEGREE + 1))
-        _ritz(problem, slopes.array.reshape(-1, 3), moments.array.reshape(-1, 3), u)
+        _ritz(problem, slopes.array.reshape(-1, 3), integrals, u)
+        gap, size = problem.root_mean_square(u.dat.data_ro - nodal), problem.root_mean_square(nodal)
+        if gap > max(2 * l2_gap, 0.02 * size):
+            problem.notes.warn(
+                f"{key}: the Ritz projection is off the formula by {gap:.2g} on average, where |u| is {size:.2g}. "
+                'It cannot see a jump, or a wall thinner than a cell: set initial.projection = "l2" or "nodal"'
+            )
     return u
 
 

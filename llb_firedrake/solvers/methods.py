@@ -49,6 +49,7 @@ TRANSPORT_FROM, FAST_TRANSPORT_FROM = 0.25, 4.0  # in the Courant number
 LARGEST_DIRECT = {1: math.inf, 2: 2e6, 3: 2e5}  # unknowns; beyond, the factors may not fit in memory
 # Whoever sets one of these has chosen the solver or its limits, and gets no other.
 OWN_CHOICE = {"ksp_type", "pc_type", "ksp_max_it", "snes_type", "snes_max_it"}
+NOT_CONVERGED = {82, 91}  # under -ksp_error_if_not_converged and its like
 BAD_OPTION = {56, 86, 92}  # PETSc's codes for an unsupported operation, an unknown type and a missing factorisation
 
 
@@ -59,6 +60,13 @@ class Work(NamedTuple):
 
 class Solver(Protocol):
     def solve(self) -> Work: ...
+
+
+def asks_for_jacobian() -> bool:
+    """Whether the options ask SNES for more of the Jacobian than its action."""
+    options = given()
+    replaced = any(key.startswith(("snes_mf", "snes_fd", "snes_test_jacobian")) for key in options)
+    return replaced or options.get("snes_type", "").startswith("newtontr")
 
 
 def step_numbers(problem: Problem, k: float, size: float) -> tuple[float, float]:
@@ -75,7 +83,7 @@ def methods_for(problem: Problem, k: float, size: float) -> list[Method]:
         name = options["pc_type"]
         defaults = {"mg": MULTIGRID, "lu": DIRECT}.get(name, Method(name, {"pc_type": name})).options
         return [Method(f"PETSc's {name}, as the options ask", defaults | {"ksp_max_it": 10000})]
-    if options.get("ksp_type") == "preonly":
+    if options.get("ksp_type") == "preonly" or (problem.case.scheme.name == "nonlinear" and asks_for_jacobian()):
         return [DIRECT]
     stiffness, courant = step_numbers(problem, k, size)
     strongest = DIRECT if problem.layout.space.dim() <= LARGEST_DIRECT[problem.facts.dimension] else SCHWARZ
@@ -113,6 +121,8 @@ class Ladder:
         except PETSc.Error as error:  # inner solvers read their options only now
             if error.ierr in BAD_OPTION:
                 raise InputError(f"PETSc refused an option: {explain(error)}") from None
+            if error.ierr in NOT_CONVERGED:
+                raise SolverError(explain(error)) from None
             raise
 
     def _climb(self, methods: list[Method], safe_guess: fd.Function) -> Work:

@@ -11,7 +11,7 @@ from ..assembly import Layout, MatrixAssembler, VectorAssembler
 from .chebyshev import MassSolver
 from .linear import Preconditioner, Prolongations
 from .methods import CHEAP, Method, Work
-from .options import configure, require_convergence, underneath
+from .options import NEGLIGIBLE, configure, require_convergence, underneath
 
 NEEDS_JACOBIAN = {"lu", "cholesky", "svd", "redundant", "fieldsplit"}
 NEWTON = {
@@ -19,7 +19,6 @@ NEWTON = {
     "snes_stol": 1e-12,
     "snes_atol": 0.0,
     "snes_max_it": 50,
-    "snes_force_iteration": True,
     "ksp_min_it": 1,
 }
 
@@ -76,7 +75,8 @@ class Newton:
 
     def _iterate(self, x: PETSc.Vec) -> Work:
         # Relative to the first residual alone, a good first guess would ask for more than rounding allows.
-        self._snes.atol = max(self._atol, self._snes.rtol * self._size(), 1e-150)
+        self._snes.atol = max(self._atol, self._snes.rtol * (size := self._size()), NEGLIGIBLE)
+        self._snes.setForceIteration(size > 1e10 * NEGLIGIBLE)  # or a motion slower than the tolerance never starts
         self._snes.ksp.atol = self._linear_atol or self._snes.atol / 2  # the last linear solve may stop early
         with underneath(self._options):
             self._snes.solve(None, x)
@@ -152,9 +152,10 @@ class CoupledNewton(Newton):
         with fd.assemble(self._form).dat.vec_ro as residual:
             residual.copy(out)
 
-    def _linearise(self, _: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+    def _linearise(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, *others: PETSc.Mat) -> None:
         _copy(x, self._pair)
         fd.assemble(self._derivative, tensor=self._jacobian)
+        operator.assemble()  # it is another matrix under -snes_mf_operator
 
     def solve(self) -> Work:
         self._field.update()

@@ -1,5 +1,6 @@
 """PETSc's options in layers: the command line and environment, then `[petsc]`, then our defaults."""
 
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +9,8 @@ from typing import Any
 from firedrake.petsc import PETSc
 
 from ..errors import InputError, SolverError
+
+NEGLIGIBLE = 1e-130  # of a scaled residual; not far below, its square underflows
 
 
 def given() -> dict[str, str]:
@@ -28,7 +31,9 @@ def underneath(options: Mapping[str, Any], prefix: str = "") -> Iterator[None]:
     database, present = PETSc.Options(), given()
     added = {prefix + key: value for key, value in options.items() if (prefix + key).lower() not in present}
     for key, value in added.items():
-        database[key] = None if value is True else value  # monitors would take `true` for a viewer's name
+        # Monitors would take `true` or `false` for the name of a viewer.
+        if not (value is False and re.search("monitor|view|converged_reason", key)):
+            database[key] = None if value is True else value
     try:
         yield
     finally:
@@ -45,8 +50,14 @@ def configure(solver: PETSc.KSP | PETSc.SNES, defaults: Mapping[str, Any], prefi
         except PETSc.Error as error:
             raise InputError(f"PETSc refused an option: {explain(error)}") from None
     ksp = solver.ksp if isinstance(solver, PETSc.SNES) else solver
+    ksp.addConvergenceTest(_nothing_left, prepend=True)
     if ksp is solver and ksp.getType() != "preonly" and prefix + "ksp_initial_guess_nonzero" not in given():
         ksp.setInitialGuessNonzero(True)
+
+
+def _nothing_left(ksp: PETSc.KSP, iteration: int, residual: float) -> int:
+    """Overrules `ksp_min_it`, since a Krylov method divides by the residual's norm."""
+    return ksp.ConvergedReason.CONVERGED_ATOL if residual < NEGLIGIBLE else ksp.ConvergedReason.ITERATING
 
 
 def explain(error: PETSc.Error) -> str:

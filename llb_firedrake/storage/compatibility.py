@@ -27,13 +27,16 @@ def differences(stored: Case, stored_digest: str | None, case: Case, only: str =
         if key == "mesh.file" and stored_digest and (digest := mesh_digest(case)):
             if digest != stored_digest:
                 lines.append(f"mesh.file: the content of {now} is not that of the stored run's mesh")
-        elif was != now and not (key in ("mesh.file", "initial.from") and _moved(was, now)):
+        elif was != now and not _moved(key, was, now):
             lines.append(f"{key}: was {_show(was)}, is now {_show(now)}")
     return lines
 
 
-def _moved(was: Any, now: Any) -> bool:
-    return bool(was and now) and Path(was).name == Path(now).name and not (Path(was).exists() and Path(now).exists())
+def _moved(key: str, was: Any, now: Any) -> bool:
+    """Is this the same input in another place? A checkpoint needs neither the mesh file nor the first state."""
+    if key not in ("mesh.file", "initial.from") or not (was and now) or (Path(was).exists() and Path(now).exists()):
+        return False
+    return key == "initial.from" or Path(was).name == Path(now).name
 
 
 def _show(value: Any) -> str:

@@ -19,9 +19,9 @@ LOCK = ".llb-lock"
 CASE_HEADING = "# Written by llb: the case as run.\n"
 # How to tell our files from others of the same name, by their first bytes.
 SIGNATURES = {
+    "summary.json": '"program": "llb"',
     "case.toml": CASE_HEADING,
     "diagnostics.csv": "step,t,energy,",
-    "summary.json": '"program": "llb"',
     "fields.pvd": "<!-- Written by llb -->",
     "sweep.json": '"program": "llb"',
     "convergence.csv": "cells,h,time_step,dofs,",

@@ -41,7 +41,7 @@ def plan_sweep(
             "a sweep needs two levels or more: give --cells 4,8,16, or --steps 10,20,40, or as many of both"
         )
 
-    cells = _repeated(cells or [max(case.mesh.cells or [1])], count)
+    cells = _repeated(cells or [max(case.mesh.cells) * 2**case.mesh.refine if case.mesh.cells else 1], count)
     # The allowance keeps rounding from adding a step.
     scaled = [math.ceil(case.time.steps * (n / cells[0]) ** step_power - 1e-6) for n in cells]
     levels = [
@@ -80,5 +80,7 @@ def _mesh_of(case: Case, cells: int, first: int) -> dict[str, object]:
         return {"mesh.refine": case.mesh.refine + doublings}
     most = max(case.mesh.cells)
     if any(n * cells % most for n in case.mesh.cells):
-        raise InputError(f"--cells: {cells} along the longest axis cannot keep the proportions {case.mesh.cells}")
+        raise InputError(
+            f"--cells: {cells} along the axis with the most cells cannot keep the proportions {case.mesh.cells}"
+        )
     return {"mesh.cells": [n * cells // most for n in case.mesh.cells], "mesh.refine": 0}

@@ -43,6 +43,7 @@ def run_levels(plan: list[Level], path: Path, job: Job, only: int | None = None)
             if job.overwrite and only is None and number == 0:  # by now the case has been accepted
                 on_root(job.comm, partial(_clear_all_but, level.name, path, notes))
             if on_root(job.comm, partial(getattr, run, "status")) != "finished":
+                on_root(job.comm, Folder(path, notes).clear)  # an earlier table is no longer this sweep's
                 return False
     return True
 
