@@ -66,7 +66,7 @@ def test_simulation_4_as_printed_suggests_lumped_mass(run):
 
 
 def test_options_of_one_run_do_not_reach_the_next(run):
-    loose = run(SQUARE, ["petsc.ksp_rtol=1e-3", "petsc.ksp_rtoll=1", "petsc.mass_ksp_type=gmres"])
+    loose = run(SQUARE, ["petsc.ksp_rtol=1e-3", "petsc.ksp_rtoll=1", "petsc.ksp_type=bcgs"])
     default = run(SQUARE)
     assert loose.table["linear_iterations"].max() < default.table["linear_iterations"][1:].min()
     assert loose.summary["warnings"][-1].endswith(": -ksp_rtoll")

@@ -37,8 +37,8 @@ def test_first_order_in_time_in_3d(tmp_path, scheme):
 
 
 def test_bdf2_is_of_second_order_in_time(tmp_path):
-    case = manufactured(8, scheme__name="bdf2", scheme__degree=2, time__end=0.5)
-    assert llb.converge(case, tmp_path, steps=[20, 40, 80], against="next").rows[-1]["rate_l2"] > 1.9
+    case = manufactured(16, scheme__name="bdf2", scheme__degree=2, time__end=0.5, initial__projection="ritz")
+    assert llb.converge(case, tmp_path, steps=[40, 80, 160], against="next").rows[-1]["rate_l2"] > 1.9
 
 
 def test_rates_in_space_in_3d(tmp_path):
