@@ -1,11 +1,9 @@
 import itertools
-import os
 import sys
 
 import pytest
 
 import llb_firedrake as llb
-from llb_firedrake.launch import launcher_rank
 
 
 @pytest.fixture
@@ -17,12 +15,6 @@ def run(tmp_path):
         return llb.run(case, tmp_path / f"run-{next(numbers)}", overrides=overrides, **options)
 
     return run
-
-
-def pytest_configure():
-    """Only rank 0 reports progress. Failures go to standard error, below."""
-    if launcher_rank():
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 @pytest.hookimpl(wrapper=True)
