@@ -54,12 +54,18 @@ def peers() -> None:
             )
 
 
+def quickest(*jobs: tuple) -> list[dict]:
+    """Each job's best of three rounds, taken in turn, since other users of a machine can only slow it."""
+    rounds = [[measure(*job) for job in jobs] for _ in range(3)]
+    return [min(runs, key=lambda run: run["seconds_per_step"]) for runs in zip(*rounds, strict=True)]
+
+
 def size() -> None:
     heading("problem", "cells", "unknowns", "ms a step", "peak GB", "growth: unknowns, time, memory")
     for name, levels in {"A": (128, 405), "B": (12, 26, 32)}.items():
-        runs = []
-        for cells in levels:
-            runs.append(run := measure(PROBLEMS[name] | {"mesh.cells": cells}, 8))
+        jobs = [(PROBLEMS[name] | {"mesh.cells": cells}, 8) for cells in levels]
+        runs = quickest(*jobs[:2]) + [measure(*job) for job in jobs[2:]]
+        for cells, run in zip(levels, runs, strict=True):
             growth = ", ".join(
                 f"{run[key] / runs[0][key]:.1f}" for key in ("dofs", "seconds_per_step", "peak_memory_bytes")
             )
@@ -76,7 +82,9 @@ def size() -> None:
 def ranks() -> None:
     heading("cells of B", "ms on 1 rank", "on 2", "speed-up")
     for cells in (12, 20):
-        one, two = (1000 * measure(B | {"mesh.cells": cells}, 20, n)["seconds_per_step"] for n in (1, 2))
+        one, two = (
+            1000 * run["seconds_per_step"] for run in quickest(*((B | {"mesh.cells": cells}, 12, n) for n in (1, 2)))
+        )
         row(cells, round(one), round(two), one / two)
 
 

@@ -1,5 +1,6 @@
 """What `llb check` says of a case."""
 
+import math
 from typing import Any
 
 from . import memory
@@ -38,7 +39,7 @@ def overview(case: Case, comm: Any) -> dict[str, str]:
         "scheme": f"{case.scheme.name}, P{case.scheme.degree}{variant}",
         "unknowns": str(unknowns),
         "steps": f"{steps}{second}, to t = {time.end:g}{second}",
-        "stiffness": f"{step_numbers(problem, time.step, size)[0]:.3g}",
+        "stiffness": f"{math.hypot(*step_numbers(problem, time.step, size)[:2]):.3g}",
         "solver": first.name,
         "fallback": ", then ".join(method.name for method in fallbacks) or "none",
         "memory": f"about {need / 1e9:.2g} GB on {comm.size} rank(s), without the factors of a direct solve",

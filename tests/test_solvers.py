@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import DATA, SQUARE, assert_same_table, box
+from support import DATA, SQUARE, advanced, assert_same_table, box
 
 import llb_firedrake as llb
 from llb_firedrake.solvers import methods
@@ -30,8 +30,18 @@ def test_multigrid_on_a_mesh_file_changes_no_result(run, scheme):
     assert_same_table(result.table, run(case, ["petsc.pc_type=lu"]).table)
 
 
+@pytest.mark.parametrize("alpha", [1, 0.5, 0.02])
+@pytest.mark.parametrize(("cells", "dimension", "degree"), [(24, 2, 1), (5, 3, 2)])
+def test_the_first_choice_holds_at_every_stiffness(alpha, cells, dimension, degree, caplog):
+    for stiffness in np.geomspace(0.002, 2, 8):
+        k = float(stiffness) / (cells * degree) ** 2
+        keys = STIFF | {"time__step": k, "time__end": k, "coefficients__alpha": alpha, "scheme__degree": degree}
+        assert advanced(box(cells, dimension, START, **keys)).measure()["linear_iterations"] <= 25, stiffness
+    assert "falling back" not in caplog.text
+
+
 def test_a_stronger_solver_takes_over_with_a_notice(run, monkeypatch, caplog):
-    case = box(64, 2, START, coefficients__alpha=0.02, **STIFF)
+    case = box(96, 2, START, coefficients__alpha=0.02, **STIFF | {"time__step": 0.1, "time__end": 0.2})
     expected = run(case).table
     monkeypatch.setattr(methods, "MULTIGRID_FROM", np.inf)  # a wrong choice
     assert_same_table(run(case).table, expected)

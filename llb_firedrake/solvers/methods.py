@@ -21,8 +21,8 @@ class Method:
 
 
 CHEAP = Method("GMRES with Chebyshev-Jacobi", {"pc_type": "python", "ksp_max_it": 60})
-TRANSPORT = Method("GMRES with block ILU", {"pc_type": "bjacobi", "sub_pc_type": "ilu", "ksp_max_it": 200})
-FAST_TRANSPORT = Method("GMRES with block ILU(2)", TRANSPORT.options | {"sub_pc_factor_levels": 2})
+ILU = Method("GMRES with block ILU", {"pc_type": "bjacobi", "sub_pc_type": "ilu", "ksp_max_it": 200})
+DEEP_ILU = Method("GMRES with block ILU(2)", ILU.options | {"sub_pc_factor_levels": 2})
 MULTIGRID = Method(
     "GMRES with multigrid",
     {
@@ -45,7 +45,7 @@ SCHWARZ = Method(
     {"pc_type": "asm", "sub_pc_factor_levels": 1, "ksp_gmres_restart": 100, "ksp_max_it": 2000},
 )
 MULTIGRID_FROM = 1.5  # in stiffness; see docs/solvers.md
-TRANSPORT_FROM, FAST_TRANSPORT_FROM = 0.25, 4.0  # in the Courant number
+ILU_FROM, DEEP_ILU_FROM = 0.25, 4.0  # in the Courant number
 LARGEST_DIRECT = {1: math.inf, 2: 2e6, 3: 2e5}  # unknowns; beyond, the factors may not fit in memory
 # Whoever sets one of these has chosen the solver or its limits, and gets no other.
 OWN_CHOICE = {"ksp_type", "pc_type", "ksp_max_it", "snes_type", "snes_max_it"}
@@ -69,11 +69,14 @@ def asks_for_jacobian() -> bool:
     return replaced or options.get("snes_type", "").startswith("newtontr")
 
 
-def step_numbers(problem: Problem, k: float, size: float) -> tuple[float, float]:
-    """How far exchange, and implicit transport, outweigh the mass term in a step k when |u| reaches `size`."""
+def step_numbers(problem: Problem, k: float, size: float) -> tuple[float, float, float]:
+    """The exchange's damping, its precession and implicit transport, each over the mass term of a step k.
+
+    `size` is max|u|.
+    """
     c, h = problem.case.coefficients_at(0.0), problem.facts.spacing / problem.layout.degree
     speed = abs(c.beta1) * problem.peak_current if problem.case.scheme.name == "bdf2" else 0.0
-    return k * c.sigma * math.hypot(c.alpha, c.gamma * size) / h**2, k * speed / h
+    return k * c.sigma * c.alpha / h**2, k * c.sigma * c.gamma * size / h**2, k * speed / h
 
 
 def methods_for(problem: Problem, k: float, size: float) -> list[Method]:
@@ -85,16 +88,19 @@ def methods_for(problem: Problem, k: float, size: float) -> list[Method]:
         return [Method(f"PETSc's {name}, as the options ask", defaults | {"ksp_max_it": 10000})]
     if options.get("ksp_type") == "preonly" or (problem.case.scheme.name == "nonlinear" and asks_for_jacobian()):
         return [DIRECT]
-    stiffness, courant = step_numbers(problem, k, size)
-    strongest = DIRECT if problem.layout.space.dim() <= LARGEST_DIRECT[problem.facts.dimension] else SCHWARZ
-    if courant > max(TRANSPORT_FROM, stiffness):
-        methods = [TRANSPORT]
-        if problem.facts.dimension < 3:  # in 3D, the fill costs more than it saves
-            methods = [FAST_TRANSPORT] if courant > FAST_TRANSPORT_FROM else [TRANSPORT, FAST_TRANSPORT]
+    damping, precession, courant = step_numbers(problem, k, size)
+    stiffness, flat = math.hypot(damping, precession), problem.facts.dimension < 3
+    # Chebyshev's iteration needs eigenvalues near the real axis, and precession moves them off it.
+    nearly_real = precession <= 1.5 * damping + (0.04 if flat else 0.005)
+    if courant > max(ILU_FROM, stiffness):  # in 3D, more fill costs more than it saves
+        methods = [ILU] if not flat else [DEEP_ILU] if courant > DEEP_ILU_FROM else [ILU, DEEP_ILU]
+    elif stiffness > MULTIGRID_FROM:
+        methods = [MULTIGRID, ILU] if courant else [MULTIGRID]
+    elif nearly_real and not (flat and stiffness > 0.7):
+        methods = [CHEAP, ILU, MULTIGRID]
     else:
-        methods = [MULTIGRID] if stiffness > MULTIGRID_FROM else [CHEAP, MULTIGRID]
-        methods += [TRANSPORT] if courant else []
-    methods.append(strongest)
+        methods = [ILU, MULTIGRID]
+    methods.append(DIRECT if problem.layout.space.dim() <= LARGEST_DIRECT[problem.facts.dimension] else SCHWARZ)
     if OWN_CHOICE & options.keys():
         return [Method(methods[0].name, methods[0].options | {"ksp_max_it": 10000})]
     return methods

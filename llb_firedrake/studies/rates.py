@@ -45,7 +45,7 @@ def _remark(seen: float, expected: float, space: int, variable: str, power: floa
         if low and against == "exact":
             return "the space error probably hides the time rate. Refine the mesh, or cancel it with --against next"
         if low:
-            return 'a fast transient at the start probably hides the time rate. Try a finer mesh, or a Ritz start'
+            return "a fast transient at the start probably hides the time rate. Try a finer mesh, or a Ritz start"
     elif power and expected < space:
         if high:
             return "the space error still outweighs the time error, and hides the time rate"
