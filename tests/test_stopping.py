@@ -50,6 +50,20 @@ def kill(process):
     finish(process, None)
 
 
+def freeze_when(condition, process):
+    """Suspend the ranks at a moment when the condition is known to hold."""
+    members = ranks_of(process)
+    while True:
+        wait_for(condition, process)
+        for member in members:
+            member.suspend()
+        time.sleep(0.1)
+        if condition():
+            return members
+        for member in members:
+            member.resume()
+
+
 def assert_stopped(folder):
     stored = llb.load_run(folder)
     assert stored.status == "stopped"
@@ -101,16 +115,7 @@ def test_kills_within_checkpoints_and_ranks_from_1_to_3_to_2(tmp_path, run):
 
     for ranks in (1, 3):
         with running(folder, *flags, ranks=ranks) as process:
-            members = ranks_of(process)
-            while True:  # freeze the job, so that the kill is known to fall within a checkpoint
-                wait_for(half_written, process)
-                for member in members:
-                    member.suspend()
-                time.sleep(0.1)
-                if half_written():
-                    break
-                for member in members:
-                    member.resume()
+            freeze_when(half_written, process)
         assert half_written()
     assert "resuming from step" in llb_command("run", SQUARE, "-o", folder, "--resume", *flags, ranks=2)
     assert_same_table(llb.load_run(folder).table, run(SQUARE, settings).table)
@@ -148,13 +153,15 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
 def test_running_out_of_room_ends_all_ranks_and_keeps_the_checkpoint(tmp_path, limit):
     """A limit on the size of files stands in for the full disk, which takes root to make."""
     every = ("--set", "output.checkpoint_every=100", "--set", "output.fields_every=0")
+
+    def between_checkpoints():
+        step = llb.load_run(tmp_path).table["step"][-1]
+        return step > 100 and 0 < step % 100 < 99
+
     with running(tmp_path, *ENDLESS, *every, ranks=2) as process:
-        wait_for(
-            lambda: list(tmp_path.glob("checkpoints/*.h5")) and not list(tmp_path.rglob("*.llb-part")),
-            process,
-        )
-        for rank in ranks_of(process):
+        for rank in freeze_when(between_checkpoints, process):
             rank.rlimit(resource.RLIMIT_FSIZE, (limit, limit))
+            rank.resume()
         output = finish(process, 1)
     assert output.count("File too large") == 1 and "Traceback" not in output
     stored = llb.load_run(tmp_path)
