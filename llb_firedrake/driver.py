@@ -83,10 +83,11 @@ def _claim(folder: Folder, job: Job, create: bool) -> list[Path]:
 
 def _already_finished(case: Case, path: Path, checkpoint: Checkpoint | None) -> bool:
     """Refuses a case that cannot continue what the folder holds."""
+    run = Run(path)
     if checkpoint is None:
         if not ((path / "summary.json").exists() and (path / "case.toml").exists()):
             return False
-        run = Run(path)  # starting afresh would replace these results
+        # Starting afresh would replace these results.
         require_same(run.case, None, case.for_dimension(run.summary["mesh"]["dimension"]), path)
         whole = run.status == "finished" and run.case.time.end == case.time.end and (path / "diagnostics.csv").exists()
         return whole and run.summary["steps"] in run.table["step"]
@@ -96,7 +97,7 @@ def _already_finished(case: Case, path: Path, checkpoint: Checkpoint | None) -> 
         raise InputError(f"time.end: the run in {path} has reached t = {header['t']:g}, beyond {case.time.end:g}")
     if header["t"] < case.time.end * (1 - 2e-9) or not (path / "summary.json").exists():
         return False
-    return Run(path).status == "finished" and Run(path).summary["steps"] == header["step"]
+    return run.status == "finished" and run.summary["steps"] == header["step"]
 
 
 def require_same(stored: Case, mesh_digest: str | None, case: Case, path: Path) -> None:

@@ -5,7 +5,7 @@ import platform
 import statistics
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib import metadata
@@ -77,19 +77,26 @@ class Recorder:
     def record(self) -> None:
         """Write what is due at the present step."""
         simulation, step = self._simulation, self._simulation.history.step
-        last = simulation.scheme.finished
-        due = step % self._output.diagnostics_every == 0
-        if (due or last) and step > self._regular["diagnostics"]:
-            with self.timing("diagnostics"):
-                row = simulation.measure()
-                on_root(self._comm, lambda: append_row(self._path, row))
-            self._regular["diagnostics"] = step if due else self._regular["diagnostics"]
+
+        def write_row() -> None:
+            row = simulation.measure()
+            on_root(self._comm, lambda: append_row(self._path, row))
+
+        def write_fields() -> None:
+            write_snapshot(self._path, simulation.problem.layout, simulation.u, step, simulation.t)
+
+        self._write_if_due("diagnostics", self._output.diagnostics_every, write_row)
         if self._output.fields_every:
-            due = step % self._output.fields_every == 0
-            if (due or last) and step > self._regular["fields"]:
-                with self.timing("fields"):
-                    write_snapshot(self._path, simulation.problem.layout, simulation.u, step, simulation.t)
-                self._regular["fields"] = step if due else self._regular["fields"]
+            self._write_if_due("fields", self._output.fields_every, write_fields)
+
+    def _write_if_due(self, record: str, every: int, write: Callable[[], None]) -> None:
+        step = self._simulation.history.step
+        regular = step % every == 0
+        if (regular or self._simulation.scheme.finished) and step > self._regular[record]:
+            with self.timing(record):
+                write()
+            if regular:
+                self._regular[record] = step
 
     def checkpoint_due(self) -> bool:
         if self._output.checkpoint_every:

@@ -60,5 +60,5 @@ class BDF2(Scheme):
         return super().attempt(t)
 
     def solve(self) -> Work:
-        scale = float(self.k) / self.problem.cell_volume
+        scale = self.k.values()[0] / self.problem.cell_volume
         return self._step.solve(scale * self._penalty.entries(self._t) if self._penalty else None)

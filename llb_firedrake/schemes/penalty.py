@@ -87,7 +87,8 @@ class Penalty:
         strength = self._strength(t)
         entries = strength * self._constant * self._term(inside=True)
         # Where the cell Péclet number is below 1, the exchange does the inflow term's work.
-        peclet = strength * self._largest / (2 * float(self._eq.alpha) * float(self._eq.sigma))
+        c = self._eq.case.coefficients_at(t)
+        peclet = strength * self._largest / (2 * c.alpha * c.sigma)
         if peclet > 1:
             entries += strength * INFLOW * (1 - 1 / peclet) * self._term(inside=False)
         return entries

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol
 import firedrake as fd
 from firedrake.petsc import PETSc
 
-from ..errors import InputError, SolverError
+from ..errors import SolverError
 from ..parallel import Notes
 from ..problem import Problem
-from .options import explain, given
+from .options import explain, given, refused_option
 
 
 @dataclass(eq=False, frozen=True)
@@ -126,7 +126,7 @@ class Ladder:
             return self._climb(methods, safe_guess)
         except PETSc.Error as error:  # inner solvers read their options only now
             if error.ierr in BAD_OPTION:
-                raise InputError(f"PETSc refused an option: {explain(error)}") from None
+                raise refused_option(error) from None
             if error.ierr in NOT_CONVERGED:
                 raise SolverError(explain(error)) from None
             raise

@@ -48,7 +48,7 @@ def configure(solver: PETSc.KSP | PETSc.SNES, defaults: Mapping[str, Any], prefi
         try:
             solver.setFromOptions()
         except PETSc.Error as error:
-            raise InputError(f"PETSc refused an option: {explain(error)}") from None
+            raise refused_option(error) from None
     ksp = solver.ksp if isinstance(solver, PETSc.SNES) else solver
     ksp.addConvergenceTest(_nothing_left, prepend=True)
     if ksp is solver and ksp.getType() != "preonly" and prefix + "ksp_initial_guess_nonzero" not in given():
@@ -58,6 +58,10 @@ def configure(solver: PETSc.KSP | PETSc.SNES, defaults: Mapping[str, Any], prefi
 def _nothing_left(ksp: PETSc.KSP, iteration: int, residual: float) -> int:
     """Overrules `ksp_min_it`, since a Krylov method divides by the residual's norm."""
     return ksp.ConvergedReason.CONVERGED_ATOL if residual < NEGLIGIBLE else ksp.ConvergedReason.ITERATING
+
+
+def refused_option(error: PETSc.Error) -> InputError:
+    return InputError(f"PETSc refused an option: {explain(error)}")
 
 
 def explain(error: PETSc.Error) -> str:
