@@ -159,6 +159,7 @@ build_petsc() {
 
 # Python's own `-g -O3` makes these thin wrappers take several times as long to compile.
 build_h5py_and_supermesh() {
+    renice -n 19 -p "$BASHPID" || true # only on cores that PETSc leaves idle
     export CFLAGS="-O1 -g0" CXXFLAGS="-O1 -g0"
     CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-$mpi compile --no-binary h5py h5py
     compile libsupermesh
@@ -169,7 +170,8 @@ build_petsc4py() {
 }
 
 build_firedrake() {
-    PETSC_DIR=$("$python" -m petsc --prefix) CFLAGS="-O2 -g0" compile firedrake
+    printf '[build_ext]\nparallel = %s\n' "$(nproc)" >setuptools.cfg
+    PETSC_DIR=$("$python" -m petsc --prefix) DIST_EXTRA_CONFIG=$venv/setuptools.cfg CFLAGS="-O1 -g0" compile firedrake
     OMP_NUM_THREADS=1 "$python" -c 'import firedrake, h5py; assert h5py.get_config().mpi, "error: h5py is serial"'
 }
 

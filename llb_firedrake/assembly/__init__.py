@@ -5,6 +5,7 @@ cells at once, and whatever that cannot take goes to Firedrake.
 """
 
 from .assemblers import IntegralAssembler, MatrixAssembler, VectorAssembler
+from .compact import CompactAssembler
 from .layout import Layout
 
-__all__ = ["IntegralAssembler", "Layout", "MatrixAssembler", "VectorAssembler"]
+__all__ = ["CompactAssembler", "IntegralAssembler", "Layout", "MatrixAssembler", "VectorAssembler"]

@@ -65,7 +65,7 @@ class MatrixAssembler:
         self.sparsity = Sparsity.of(pattern, layout.first_node)
         self._own = self.sparsity.columns < layout.owned_nodes
         self.split = int(self._own.sum())
-        self.diagonal, self._slots = _slots(layout, pattern, self._own)
+        self.diagonal, self._slots = find_slots(layout, pattern, self._own)
 
         self.is_diagonal = not (self._shares.cells or self._rest)
         self._site_slots = self._shares.sites and self.diagonal[self._shares.sites.maps[0]]
@@ -126,7 +126,7 @@ class MatrixAssembler:
             _check(_petsc.MatSeqBAIJRestoreArray(part, ctypes.byref(pointer)))
 
 
-def _slots(layout: Layout, pattern: scipy.sparse.csr_array, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def find_slots(layout: Layout, pattern: scipy.sparse.csr_array, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where the block of each node lies, and that of each cell's pairs of nodes.
 
     PETSc keeps this rank's own columns in one array and the others in a second, each row sorted.

@@ -103,6 +103,16 @@ INLINE V slope(const V *U, int nodes, int width, const V G[][DIM], int direction
   return sum;
 }
 
+/* Integrate a weight against the product of each pair of basis functions, as many pairs at once as registers hold. */
+enum { PAIRS = NODES * (NODES + 1) / 2, AT_ONCE = PAIRS % 11 == 0 ? 11 : PAIRS % 7 == 0 ? 7 : PAIRS };
+INLINE void integrate_pairs(V *out, const V *weight, int stride, const double products[][PAIRS], int points) {
+  _Pragma("GCC unroll 1") for (int first = 0; first < PAIRS; first += AT_ONCE) {
+    V sums[AT_ONCE] = {0};
+    _Pragma("GCC unroll 1") FOR(q, points) FOR(p, AT_ONCE) sums[p] += products[q][first + p] * weight[q * stride];
+    FOR(p, AT_ONCE) out[first + p] = sums[p];
+  }
+}
+
 /* Add to the nodes that this rank owns. */
 INLINE void scatter_vector(double *out, const V R[NODES][3], const int *map, int owned, int used) {
   FOR(l, used) FOR(a, NODES) {
@@ -129,21 +139,25 @@ INLINE void transpose(V rows[LANES]) {
   }
 }
 
-/* Add a block of each cell to a BAIJ matrix. Slots below `split` are in its first array; -1 is another rank's row. */
-INLINE void scatter_block(double *const *out, const V entries[9], const int *slots, int split, size_t left) {
-  typedef V Unaligned __attribute__((aligned(8), may_alias));
+/* Add a block of each cell to a matrix that stores 9 numbers of it, or 4.
+   Slots below `split` are in its first array; -1 is another rank's row. */
+INLINE void scatter_block(double *const *out, const V entries[9], int width, const int *slots, int split, size_t left) {
+  typedef V Whole __attribute__((aligned(8), may_alias));
+  typedef double Half __attribute__((vector_size(4 * LANES), aligned(8), may_alias));
   V rows[8];
   FOR(i, 8) rows[i] = entries[i];
   FOR(part, 8 / LANES) transpose(rows + part * LANES);
   _Pragma("GCC unroll 8") FOR(l, LANES) {
     if (NODES > 4 && (size_t)l + LANES < left) { /* the next batch's block, since large cells miss the cache */
-      const double *ahead = out[0] + 9 * (ptrdiff_t)slots[(l + LANES) * NODES * NODES];
-      __builtin_prefetch(ahead, 1, 2), __builtin_prefetch(ahead + 8, 1, 2);
+      const double *ahead = out[0] + width * (ptrdiff_t)slots[(l + LANES) * NODES * NODES];
+      __builtin_prefetch(ahead, 1, 2);
+      if (width == 9) __builtin_prefetch(ahead + 8, 1, 2);
     }
     const ptrdiff_t slot = (size_t)l < left ? slots[l * NODES * NODES] : -1;
     if (slot < 0) continue;
-    double *block = slot < split ? out[0] + 9 * slot : out[1] + 9 * (slot - split);
-    FOR(part, 8 / LANES) ((Unaligned *)block)[part] += rows[part * LANES + l];
-    block[8] += entries[8][l];
+    double *block = width == 4 || slot < split ? out[0] + width * slot : out[1] + width * (slot - split);
+    if (width < LANES) *(Half *)block += *(Half *)&rows[l];
+    FOR(part, width / LANES) ((Whole *)block)[part] += rows[part * LANES + l];
+    if (width == 9) block[8] += entries[8][l];
   }
 }

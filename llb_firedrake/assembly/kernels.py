@@ -12,7 +12,7 @@ from finat.quadrature import make_quadrature
 from ufl.algorithms import estimate_total_polynomial_degree, extract_coefficients, extract_type
 
 from ..errors import InputError
-from .pointwise import Inputs, Pointwise, Terms, Value, varies
+from .pointwise import Basis, Inputs, Pointwise, Terms, Value, varies
 
 KERNEL = """
 void kernel(int cells, const int *vertex_map, const double *coordinates, const int *const *maps,
@@ -35,7 +35,7 @@ class Source:
     def __init__(self, forms: Sequence[Sequence[ufl.Integral]], rank: int, space: Any) -> None:
         self.inputs, self._count = Inputs(space), len(forms)
         self._groups: dict[bytes, Group] = {}
-        self._write = [_integrals, _vector, _matrix][rank]
+        self._rank = rank
         self.left: list[list[ufl.Integral]] = [[] for _ in forms]
         for n, integrals in enumerate(forms):
             for integral in integrals:
@@ -51,8 +51,11 @@ class Source:
         key = rule.point_set.points.tobytes()
         fresh: Group = rule, Pointwise(self.inputs), [{}] * self._count
         _, pointwise, integrands = group = self._groups.get(key, fresh)
-        integrands[n] = pointwise.add(integrands[n], pointwise.terms(integral.integrand()))
+        integrands[n] = pointwise.add(integrands[n], self._terms(integral, pointwise))
         self._groups[key] = group
+
+    def _terms(self, integral: ufl.Integral, pointwise: Pointwise) -> Terms:
+        return pointwise.terms(integral.integrand())
 
     def code(self) -> str | None:
         """None if it has taken nothing."""
@@ -66,12 +69,19 @@ class Source:
             body.append(f"enum {{ WIDTH{f} = {function.function_space().block_size} }}; V U{f}[NODES{e} * WIDTH{f}];")
             body.append(f"gather(U{f}, fields[{f}], maps[{e}] + first * NODES{e}, NODES{e}, WIDTH{f}, used);")
         for g, (rule, _, _) in enumerate(groups):
-            body += _declared(self._tables(rule), g)
+            tables = self._tables(rule)
+            if self._rank == 2:
+                a, b = np.triu_indices(tables["basis0_"].shape[1])
+                tables["products"] = tables["basis0_"][:, a] * tables["basis0_"][:, b]
+            body += _declared(tables, g)
         body += self._write(groups)
         uniform = (f"const double {name} = {code};" for code, name in inputs.names.items())
         kernel = KERNEL.format(uniform="\n  ".join(uniform), body="\n    ".join(body))
         sizes = _sizes(inputs.space.mesh().geometric_dimension, self._nodes(next(iter(inputs.elements))))
         return sizes + files(__package__).joinpath("cells.h").read_text() + kernel
+
+    def _write(self, groups: list[Group]) -> list[str]:
+        return _matrix(groups, range(9)) if self._rank == 2 else [_integrals, _vector][self._rank](groups)
 
     def _nodes(self, element: Any) -> int:
         return element.space_dimension()
@@ -116,6 +126,44 @@ class SiteSource(Source):
         for e in self.inputs.elements.values():
             tables |= {f"basis{e}_": np.ones((1, 1)), f"reference{e}_": np.zeros((1, 1, d))}
         return tables
+
+
+class CompactSource(Source):
+    """A matrix of blocks  s + w x  + m C;  see compact.py. Its first output takes w and s, and its second C."""
+
+    def __init__(self, integrals: Sequence[ufl.Integral], space: Any) -> None:
+        self._constant: Terms = {}
+        super().__init__([integrals], 2, space)
+
+    def _terms(self, integral: ufl.Integral, pointwise: Pointwise) -> Terms:
+        terms, metadata = super()._terms(integral, pointwise), integral.metadata()
+        if _scales_and_turns(terms):
+            return terms
+        is_exact = metadata.get("quadrature_degree", 0) >= 2 * self.inputs.space.ufl_element().degree()
+        has_slopes = any(basis.derivative is not None for pair in terms for basis in pair)
+        if has_slopes or any(map(varies, terms.values())) or not is_exact or "quadrature_rule" in metadata:
+            raise NotImplementedError("its blocks are not compact")
+        self._constant = pointwise.add(self._constant, terms)
+        return {}
+
+    def _write(self, groups: list[Group]) -> list[str]:
+        constant = [f"out[1][{_entry(*pair)}] = {value};" for pair, value in self._constant.items()]
+        return constant + _matrix(groups, (5, 6, 1, 0))
+
+
+def _scales_and_turns(terms: Terms) -> bool:
+    """Whether the diagonal entries are equal, and the others antisymmetric."""
+    for (test, trial), value in terms.items():
+        i, j = test.component, trial.component
+        row, column, twin = ((i + 1) % 3, (i + 1) % 3, value) if i == j else (j, i, Value(-value.sign, value.name))
+        if terms.get((test._replace(component=row), trial._replace(component=column))) != twin:
+            return False
+    return True
+
+
+def _entry(test: Basis, trial: Basis) -> int:
+    """PETSc stores a block by columns."""
+    return test.component + 3 * trial.component
 
 
 def _sizes(dimension: int, nodes: int) -> str:
@@ -177,9 +225,9 @@ def _vector(groups: list[Group]) -> list[str]:
     return [*lines, "scatter_vector(out[0], R, nodes, split, used);"]
 
 
-def _matrix(groups: list[Group]) -> list[str]:
+def _matrix(groups: list[Group], stored: Sequence[int]) -> list[str]:
     """Keep the weights at all points. Then, for each pair of nodes, integrate each distinct scalar once,
-    and build both of the pair's blocks from these."""
+    and build the `stored` entries of both of the pair's blocks from these."""
     lines, pair = [], []
     blocks: dict[tuple[str, str], list[list[str]]] = {
         (order[0], order[1]): [["ZERO"] for _ in range(9)] for order in ("ab", "ba")
@@ -187,20 +235,29 @@ def _matrix(groups: list[Group]) -> list[str]:
     for g, (_, pointwise, (terms,)) in enumerate(groups):
         shared: dict[tuple[int, Value], list] = defaultdict(list)
         for (test, trial), value in terms.items():
-            # PETSc stores a block by columns.
-            shared[test.component + 3 * trial.component, value].append((test.derivative, trial.derivative))
+            if _entry(test, trial) in stored:
+                shared[_entry(test, trial), value].append((test.derivative, trial.derivative))
         weights: dict[str, int] = {}
         sums: dict[str, str] = {}
+        plain: set[int] = set()  # the weights of products without gradients
         for (entry, value), derivatives in shared.items():
             weight = weights.setdefault(f"w * {value.name}" if varies(value) else "w", len(weights))
             for (row, column), block in blocks.items():
-                products = ("*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives)
-                name = sums.setdefault(f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})", f"m{g}_{len(sums)}")
+                if derivatives == [(None, None)]:
+                    plain.add(weight)
+                    name = f"M{g}_{weight}[pair]"
+                else:
+                    products = ("*".join(sorted((_shape(g, row, i), _shape(g, column, j)))) for i, j in derivatives)
+                    code = f"W{g}[q][{weight}] * ({' + '.join(sorted(products))})"
+                    name = sums.setdefault(code, f"m{g}_{len(sums)}")
                 block[entry].append(f"{value.sign if varies(value) else value} * {name}")
         keep = [f"W{g}[q][{n}] = {code};" for code, n in weights.items()]
         if any(f"G{g}" in code for code in sums):
             keep.append(f"FOR(a, NODES) FOR(i, DIM) G{g}[q][a][i] = slopes0[a][i];")
         lines += [f"V W{g}[POINTS{g}][{max(len(weights), 1)}];", *_point_loop(g, pointwise, keep)]
+        for n in sorted(plain):
+            arguments = f"M{g}_{n}, W{g}[0] + {n}, {len(weights)}, products{g}, POINTS{g}"
+            lines.append(f"V M{g}_{n}[PAIRS]; integrate_pairs({arguments});")
         pair += [f"V {name} = ZERO;" for name in sums.values()]
         pair += [
             f'_Pragma("GCC unroll 4") FOR(q, POINTS{g}) {{',
@@ -208,11 +265,11 @@ def _matrix(groups: list[Group]) -> list[str]:
             "}",
         ]
     for (row, column), block in blocks.items():
-        entries = ", ".join(map(" + ".join, block))
+        entries = ", ".join(" + ".join(block[entry]) for entry in stored)
         where = f"slots + (first * NODES + {row}) * NODES + {column}"
-        scatter = f"scatter_block(out, (V[9]){{{entries}}}, {where}, split, cells - first);"
+        scatter = f"scatter_block(out, (V[9]){{{entries}}}, {len(stored)}, {where}, split, cells - first);"
         pair.append(scatter if row == "a" else f"if (a != b) {scatter}")
-    return [*lines, "FOR(a, NODES) for (int b = a; b < NODES; b++) {", *pair, "}"]
+    return [*lines, "for (int a = 0, pair = 0; a < NODES; a++) for (int b = a; b < NODES; b++, pair++) {", *pair, "}"]
 
 
 def _shape(g: int, node: str, derivative: int | None) -> str:

@@ -1,7 +1,7 @@
 """Where the nodes, cells and matrix entries of a function space lie on this rank."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -27,6 +27,27 @@ class Sparsity(NamedTuple):
         ghosts, places = np.unique(rows.indices[outside], return_inverse=True)
         columns[outside] = owned + places
         return cls(rows.indptr.astype(np.intc), columns, ghosts.astype(PETSc.IntType))
+
+    @property
+    def rows(self) -> int:
+        return len(self.starts) - 1
+
+
+class Ghosted:
+    """Some numbers for each column of a sparsity. One spare follows the last, so that C may read past a node."""
+
+    def __init__(self, sparsity: Sparsity, comm: Any, width: int = 3, real: type = np.float64) -> None:
+        doubles, nodes = width * np.dtype(real).itemsize // 8, sparsity.rows + len(sparsity.ghosts)
+        memory = np.zeros(doubles * nodes + 1)
+        self.values = memory[:-1].view(real).reshape(nodes, width)
+        self.owned = self.values[: sparsity.rows]
+        # PETSc only copies them, so two floats travel as one double.
+        size = doubles * sparsity.rows, None
+        self._vector = comm.size > 1 and PETSc.Vec().createGhostWithArray(sparsity.ghosts, memory, size, doubles, comm)
+
+    def exchange(self) -> None:
+        if self._vector:
+            self._vector.ghostUpdate()
 
 
 class Layout:

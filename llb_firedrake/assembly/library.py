@@ -2,6 +2,8 @@
 
 import ctypes
 import os
+from collections.abc import Callable
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,13 @@ class Library:
 
     def __call__(self, name: str, *arguments: Any) -> float:
         """Arrays go as pointers and floats as doubles. The result has a meaning if the function gives a double."""
-        function = getattr(self._library, name)
+        return self.bound(name)(*arguments)
+
+    def bound(self, name: str, *first: Any) -> Callable[..., float]:
+        """With its first arguments converted once. The caller keeps their arrays alive."""
+        function, converted = getattr(self._library, name), [*map(_for_c, first)]
         function.restype = ctypes.c_double
-        return function(*map(_for_c, arguments))
+        return lambda *rest: function(*converted, *map(_for_c, rest))
 
 
 def switched_off(comm: Any) -> bool:
@@ -47,7 +53,14 @@ def try_to_build(code: str, comm: Any) -> Library | None:
     return library
 
 
+def from_file(package: str, name: str, comm: Any, preamble: str = "") -> Library | None:
+    """None if llb's own C is switched off, or cannot be built."""
+    return None if switched_off(comm) else try_to_build(preamble + (files(package) / name).read_text(), comm)
+
+
 def _for_c(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return ctypes.c_void_p(value.ctypes.data)
-    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int(value)
+    if isinstance(value, float):
+        return ctypes.c_double(value)
+    return None if value is None else ctypes.c_int(value)

@@ -9,9 +9,9 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..assembly import MatrixAssembler, VectorAssembler
+from ..assembly import CompactAssembler, MatrixAssembler, VectorAssembler
 from ..assembly.linearisation import linearised
-from ..solvers.krylov import LinearSolver
+from ..solvers.krylov import LinearSolver, only_multiplies
 from ..solvers.methods import Ladder, Method, Work, methods_for
 from ..solvers.multigrid import prolongations
 from .adaptive import StepControl
@@ -96,9 +96,11 @@ class Scheme:
     def attempt(self, t: float) -> Work:
         history = self.history
         self.eq.set_time(t)
-        guess, slope = history.extrapolate(t), history.extrapolate(t, levels=2)
+        curve = np.array(history.extrapolation(t))
+        line, old = np.array([*history.extrapolation(t, levels=2), 0.0])[: len(curve)], np.eye(len(curve))[0]
+        guess, *differences = history.combine(np.array([curve, curve - line, line - old]))
         # Where the steps do not resolve the motion, extrapolation does harm.
-        bend, stride = self.problem.root_mean_squares(guess - slope, slope - self.u_old.dat.data_ro)
+        bend, stride = self.problem.root_mean_squares(*differences)
         self.u.dat.data_wo[:] = guess if bend <= stride / 2 else self.u_old.dat.data_ro
         work = self.solve()
         self.size = self.problem.largest(self.u)
@@ -114,17 +116,22 @@ class LinearStep:
     def __init__(
         self, scheme: Scheme, form: ufl.Form, w: fd.Function, pattern: PETSc.Mat = None, tolerance: float = 1e-10
     ) -> None:
-        self._scheme, self._load = scheme, scheme.layout.vector()
+        layout = scheme.layout
+        self._scalar: np.ndarray | None = None
+        self._scheme, self._load = scheme, layout.vector()
         bilinear, linear = linearised(scheme.scale * form, scheme.u, w)
-        self._matrix = MatrixAssembler(scheme.layout, bilinear, pattern)
-        self._vector = VectorAssembler(scheme.layout, linear)
-        self.ladder = Ladder(
-            lambda method: LinearSolver(self._matrix, self._load, scheme.u, method, scheme.prolongations, tolerance),
-            scheme.u,
-            scheme.problem.notes,
-        )
+        self._vector, whole = VectorAssembler(layout, linear), cache(lambda: MatrixAssembler(layout, bilinear, pattern))
+
+        def build(method: Method) -> LinearSolver:
+            matrix = (only_multiplies(method) and CompactAssembler.of(layout, bilinear, pattern)) or whole()
+            return LinearSolver(
+                matrix, lambda: self._scalar, self._load, scheme.u, method, scheme.prolongations, tolerance
+            )
+
+        self.ladder = Ladder(build, scheme.u, scheme.problem.notes)
 
     def solve(self, scalar: np.ndarray | None = None) -> Work:
-        self._matrix(scalar)
+        """`scalar` has entries of `pattern`, to add to all three components."""
+        self._scalar = scalar
         self._vector(self._load)
         return self.ladder.solve(self._scheme.methods(), self._scheme.u_old)

@@ -1,11 +1,11 @@
 """The last three solutions: all that any scheme carries from one step to the next."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import firedrake as fd
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 @dataclass
@@ -24,10 +24,10 @@ class History:
         self.times = [t, *self.times][: len(self.levels)]
         self.step += 1
 
-    def combine(self, weights: Sequence[float]) -> np.ndarray:
-        """This rank's values of a weighted sum of the newest levels."""
-        values = np.array([level.dat.data_ro for level in self.levels[: len(weights)]])
-        return np.einsum("l,lni->ni", weights, values)
+    def combine(self, weights: ArrayLike) -> np.ndarray:
+        """This rank's values of a weighted sum of the newest levels; or of one sum for each row of weights."""
+        values = np.array([level.dat.data_ro for level in self.levels[: np.shape(weights)[-1]]])
+        return np.tensordot(weights, values, 1)
 
     def extrapolate(self, t: float, levels: int = 3) -> np.ndarray:
         """The value at t of the polynomial through the newest levels."""

@@ -1,6 +1,7 @@
 """The paper's second scheme, which dissipates energy at any step size, with its two solvers."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import firedrake as fd
@@ -118,5 +119,6 @@ class Nonlinear(Scheme):
     def _eliminated(self) -> Eliminated:
         eq, dx, u, chi = self.eq, self.dx, self.u, self.chi
         evolution = self.scale * evolution_form(eq, dx, self.k, u, self.u_old, self._H, chi)
-        pointwise = self.scale * linear_form(eq, dx, self.k, u, self.u_old, u, chi)
+        rough = replace(dx, highest=2 * self.layout.degree)  # enough for a preconditioner
+        pointwise = self.scale * linear_form(eq, rough, self.k, u, self.u_old, u, chi)
         return Eliminated(self.layout, u, self._field, (evolution, self._weak_field, pointwise), self._mass)

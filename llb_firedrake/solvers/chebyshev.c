@@ -1,89 +1,158 @@
-/* Jacobi passes for three interleaved components. A row's entries are scaled by its diagonal's inverse. */
+/* Jacobi passes for three interleaved components. A row's entries are scaled by its diagonal's inverse.
+   The passes only make corrections, so they work in REAL, which may be float. A V holds one node's values. */
 #include <math.h>
 #include <stddef.h>
-#include <string.h>
 
+#define INLINE static inline __attribute__((always_inline))
 #define FOR(i, n) for (ptrdiff_t i = 0; i < (n); i++)
 #define ROW(e, i) for (ptrdiff_t e = starts[i]; e < starts[i + 1]; e++)
-typedef double V4 __attribute__((vector_size(32)));
-typedef float F4 __attribute__((vector_size(16), aligned(4), may_alias));
-#define FOUR(p) (*(F4 *)(p))
-#define NARROW(v) __builtin_convertvector(v, F4)
-#ifdef __AVX__ /* GCC would convert in halves */
-#include <immintrin.h>
-#define WIDEN(p) ((V4)_mm256_cvtps_pd(FOUR(p)))
+#define FOUR(type) type __attribute__((vector_size(4 * sizeof(type)), aligned(sizeof(type)), may_alias))
+#define AS(type, v) __builtin_convertvector(v, type)
+typedef FOUR(REAL) V;
+typedef FOUR(double) Doubles;
+typedef FOUR(float) Floats;
+typedef FOUR(int) Ints;
+typedef FOUR(short) Shorts;
+
+/* Memory limits the passes, so a block's numbers are kept as multiples of 1 / UNIT, between -2 and 2. */
+#define UNIT 16384
+#ifdef __SSE4_1__ /* GCC would convert in halves */
+#include <smmintrin.h>
+INLINE Ints widen(const short *p) { return (Ints)_mm_cvtepi16_epi32(_mm_loadl_epi64((const __m128i *)p)); }
+INLINE void keep(short *p, Floats v) {
+  const __m128i whole = _mm_cvtps_epi32(UNIT * v);
+  _mm_storel_epi64((__m128i *)p, _mm_packs_epi32(whole, whole));
+}
 #else
-#define WIDEN(p) __builtin_convertvector(FOUR(p), V4)
+INLINE Ints widen(const short *p) { return AS(Ints, *(const Shorts *)p); }
+INLINE void keep(short *p, Floats v) { FOR(n, 4) p[n] = rintf(fmaxf(1 - 2 * UNIT, fminf(UNIT * v[n], 2 * UNIT - 1))); }
 #endif
 
-static inline void invert(const double *D, double *restrict E) {
-  double det = 0;
-#define AT(r, c) D[(r) % 3 + 3 * ((c) % 3)]
-  FOR(r, 3) FOR(c, 3) E[c + 3 * r] = AT(r + 1, c + 1) * AT(r + 2, c + 2) - AT(r + 1, c + 2) * AT(r + 2, c + 1);
-  FOR(c, 3) det += AT(0, c) * E[c];
-  FOR(n, 9) E[n] /= det;
+#define PICK(v, a, b, c, d) ((Floats){(v)[a], (v)[b], (v)[c], (v)[d]})
+INLINE Floats cross(Floats a, Floats b) { return PICK(a, 1, 2, 0, 3) * PICK(b, 2, 0, 1, 3) - PICK(a, 2, 0, 1, 3) * PICK(b, 1, 2, 0, 3); }
+
+/* A block is three columns, each with a fourth number that is zero. */
+INLINE Floats column(const double *A, int c) { return (Floats){A[3 * c], A[3 * c + 1], A[3 * c + 2]}; }
+INLINE Floats times(const Floats *E, const Floats v) { return E[0] * v[0] + E[1] * v[1] + E[2] * v[2]; }
+INLINE void invert(const Floats *D, Floats *restrict E) {
+  const float unit = 1 / (fabsf(D[0][0]) + fabsf(D[0][1]) + fabsf(D[0][2])); /* or the determinant might underflow */
+  Floats scaled[3], rows[3];
+  FOR(c, 3) scaled[c] = unit * D[c];
+  FOR(r, 3) rows[r] = cross(scaled[(r + 1) % 3], scaled[(r + 2) % 3]);
+  const Floats parts = rows[0] * scaled[0];
+  FOR(c, 3) E[c] = unit / (parts[0] + parts[1] + parts[2]) * (Floats){rows[0][c], rows[1][c], rows[2][c]};
 }
 
-/* For a matrix that has only these blocks, one pass is the solution. */
-void solve_blocks(int rows, const int *slots, const double *own, const double *b, double *restrict x) {
-  FOR(i, rows) {
-    double E[9];
-    invert(own + 9 * (ptrdiff_t)slots[i], E);
-    FOR(r, 3) x[3 * i + r] = E[r] * b[3 * i] + E[r + 3] * b[3 * i + 1] + E[r + 6] * b[3 * i + 2];
-  }
-}
-
-/* Scale the rows of a BAIJ matrix, whose blocks are stored by columns, and keep `width` numbers of each block in
-   single precision. Nine are all. Four are the w and s of the nearest  s + w x,  as mass, damping and precession
-   make it. Returns the largest sum of a row's |s|. */
-double scale_blocks(int rows, const int *starts, const int *columns, const int *diagonals, const double *own,
-                    const double *other, int width, double *inverses, float *restrict scaled) {
+/* Scale the rows of a BAIJ matrix. Returns the largest sum of a row's |trace| / 3. */
+double scale_9(int rows, const int *starts, const int *columns, const int *diagonals, Floats *inverses,
+               short *restrict scaled, const double *own, const double *other) {
   const double *first = own;
-  double largest = 0;
+  float largest = 0;
   FOR(i, rows) {
-    double *E = inverses + 9 * i, sum = 0;
-    invert(first + 9 * (ptrdiff_t)diagonals[i], E);
-    const V4 E0 = {E[0], E[1], E[2]}, E1 = {E[3], E[4], E[5]}, E2 = {E[6], E[7], E[8]};
+    Floats B[3], E[3];
+    FOR(c, 3) B[c] = column(first + 9 * (ptrdiff_t)diagonals[i], c);
+    invert(B, E);
+    FOR(c, 3) inverses[3 * i + c] = E[c];
+    float sum = 0;
     ROW(e, i) {
       const double *A = columns[e] < rows ? (own += 9) - 9 : (other += 9) - 9;
-      V4 B[3];
-      FOR(c, 3) B[c] = E0 * A[3 * c] + E1 * A[3 * c + 1] + E2 * A[3 * c + 2];
-      const double s = (B[0][0] + B[1][1] + B[2][2]) / 3;
-      const V4 nearest = {(B[1][2] - B[2][1]) / 2, (B[2][0] - B[0][2]) / 2, (B[0][1] - B[1][0]) / 2, s};
-      if (width == 4) FOUR(scaled + 4 * e) = NARROW(nearest);
-      else FOR(c, 3) FOUR(scaled + 9 * e + 3 * c) = NARROW(B[c]); /* the fourth is overwritten by the next */
-      sum += fabs(s);
+      const Floats low = AS(Floats, *(const Doubles *)A), middle = AS(Floats, *(const Doubles *)(A + 3));
+      const Floats high = AS(Floats, *(const Doubles *)(A + 5));
+      B[0] = times(E, low), B[1] = times(E, middle), B[2] = times(E, PICK(high, 1, 2, 3, 3));
+      FOR(c, 3) keep(scaled + 9 * e + 3 * c, B[c]); /* the next overwrites the fourth */
+      sum += fabsf(B[0][0] + B[1][1] + B[2][2]) / 3;
     }
-    largest = fmax(largest, sum);
+    largest = fmaxf(largest, sum);
   }
   return largest;
 }
 
-void scale_load(int rows, const double *inverses, const double *b, double *restrict load) {
-  FOR(i, rows) FOR(r, 3) {
-    const double *E = inverses + 9 * i;
-    load[3 * i + r] = E[r] * b[3 * i] + E[r + 3] * b[3 * i + 1] + E[r + 6] * b[3 * i + 2];
+/* The w and s of the  s + w x  that is nearest to a block. */
+INLINE Floats nearest(const Floats *B) {
+  return (Floats){B[1][2] - B[2][1], B[2][0] - B[0][2], B[0][1] - B[1][0], B[0][0] + B[1][1] + B[2][2]} * (Floats){.5, .5, .5, 1. / 3};
+}
+
+/* The same for a compact matrix, keeping only `nearest` of each scaled block. */
+double scale_4(int rows, const int *starts, const int *columns, const int *diagonals, Floats *inverses,
+               short *restrict scaled, const Doubles *values, const double *mass, const double *constant) {
+  const double unit = rows ? mass[diagonals[0]] : 1; /* keeps both factors of m C within the range of floats */
+  Floats C[3];
+  FOR(c, 3) FOR(r, 4) C[c][r] = r < 3 ? unit * constant[3 * c + r] : 0;
+  float largest = 0;
+  FOR(i, rows) {
+    const Floats d = AS(Floats, values[diagonals[i]]);
+    Floats B[3] = {PICK(d, 3, 2, 1, 0) * (Floats){1, 1, -1}, PICK(d, 2, 3, 0, 1) * (Floats){-1, 1, 1}, PICK(d, 1, 0, 3, 2) * (Floats){1, -1, 1}}, E[3];
+    FOR(c, 3) B[c] += (float)(mass[diagonals[i]] / unit) * C[c];
+    invert(B, E);
+    FOR(c, 3) inverses[3 * i + c] = E[c], B[c] = times(E, C[c]);
+    /* `nearest` is linear, so take what it makes of E times each of the five parts. */
+    const Floats zero = {0}, of_s = nearest(E), of_m = nearest(B), of_x = nearest((Floats[]){zero, E[2], -E[1]});
+    const Floats of_y = nearest((Floats[]){-E[2], zero, E[0]}), of_z = nearest((Floats[]){E[1], -E[0], zero});
+    float sum = 0;
+    ROW(e, i) {
+      const Floats a = AS(Floats, values[e]);
+      const Floats kept = of_x * a[0] + of_y * a[1] + of_z * a[2] + of_s * a[3] + of_m * (float)(mass[e] / unit);
+      keep(scaled + 4 * e, kept);
+      sum += fabsf(kept[3]);
+    }
+    largest = fmaxf(largest, sum);
+  }
+  return largest;
+}
+
+/* r = (b - M u) / diagonal, for a scaled M. u has a spare entry. Sets the largest |r|, and the largest without u. */
+void mass_residual(int rows, const int *starts, const int *columns, const double *scaled, const double *inverses,
+                   const double *u, double *restrict r, double *sizes, const double *b, int has_guess) {
+  double left = 0, whole = 0;
+  FOR(i, rows) {
+    Doubles product = {0};
+    if (has_guess) ROW(e, i) product += scaled[e] * *(const Doubles *)(u + 3 * (ptrdiff_t)columns[e]);
+    FOR(c, 3) {
+      const double load = inverses[i] * b[3 * i + c];
+      left = fmax(left, fabs(r[3 * i + c] = load - product[c]));
+      whole = fmax(whole, fabs(load));
+    }
+  }
+  sizes[0] = left, sizes[1] = whole;
+}
+
+/* The first pass, from zero, for `factor` times b. Without `inverses`, b is scaled already. */
+void begin(int rows, V *load, V *x, V *y, const Floats *inverses, const double *b, double factor) {
+  FOR(i, rows) {
+    V v = {factor * b[3 * i], factor * b[3 * i + 1], factor * b[3 * i + 2]};
+    if (inverses) v = AS(V, inverses[3 * i]) * v[0] + AS(V, inverses[3 * i + 1]) * v[1] + AS(V, inverses[3 * i + 2]) * v[2];
+    load[i] = x[i] = v, y[i] = (V){0};
   }
 }
 
-/* y += omega (x - y + (load - A x) / centre). The arrays have one spare entry, for reads of four. */
-#define PASS(name, Entry, width, add, ...) \
-  void name(int rows, const int *starts, const int *columns, const Entry *scaled, const double *load, \
-            const double *x, double *restrict y, double omega, double centre) { \
+void add_result(int rows, const V *x, double factor, double *restrict u) {
+  FOR(i, rows) FOR(c, 3) u[3 * i + c] += factor * x[i][c];
+}
+
+/* y += omega (x - y + load - A x / centre), where `load` is over the centre already.
+   `add` sums a block into S. Two sets of sums take turns, so that their additions overlap. */
+#define PASS(name, Entry, width, unit, add, product) \
+  INLINE void name##_add(V *S, const Entry *a, const V *v) { add; } \
+  void name(int rows, const int *starts, const int *columns, const Entry *scaled, const V *load, \
+            const V *x, V *restrict y, double omega, double centre) { \
+    const REAL weight = omega, factor = 1 / (centre * unit); \
     FOR(i, rows) { \
-      V4 X = {0}, Y = {0}, Z = {0}; \
-      ROW(e, i) { \
-        const double *v = x + 3 * (ptrdiff_t)columns[e]; \
-        const Entry *a = scaled + width * e; \
-        __builtin_prefetch(a + 100 * width); \
-        add; \
+      V S[3] = {0}, T[3] = {0}; \
+      ptrdiff_t e = starts[i]; \
+      for (; e + 1 < starts[i + 1]; e += 2) { \
+        name##_add(S, scaled + width * e, x + columns[e]); \
+        name##_add(T, scaled + width * (e + 1), x + columns[e + 1]); \
       } \
-      const V4 product = __VA_ARGS__; \
-      FOR(r, 3) y[3 * i + r] += omega * (x[3 * i + r] - y[3 * i + r] + (load[3 * i + r] - product[r]) / centre); \
+      if (e < starts[i + 1]) name##_add(S, scaled + width * e, x + columns[e]); \
+      FOR(c, 3) S[c] += T[c]; \
+      y[i] += weight * (x[i] - y[i] + load[i] - factor * (product)); \
     } \
   }
-PASS(pass_9, float, 9, X += WIDEN(a) * v[0]; Y += WIDEN(a + 3) * v[1]; Z += WIDEN(a + 6) * v[2], X + Y + Z)
-PASS(pass_4, float, 4, X += WIDEN(a) * v[0]; Y += WIDEN(a) * v[1]; Z += WIDEN(a) * v[2],
-     {X[3] + Z[1] - Y[2], Y[3] + X[2] - Z[0], Z[3] + Y[0] - X[1]})
-/* X and Y take turns, so that two chains of additions overlap. */
-PASS(scalar_pass, double, 1, memcpy(&Z, v, sizeof Z); Z = X + *a * Z; X = Y; Y = Z, X + Y)
+/* (s + w x) v, from the products of (w, s) with each component of v. */
+INLINE V turned(const V *S) {
+  return (V){S[0][3], S[0][2], S[0][1], S[0][0]} * (V){1, 1, -1, 0} + (V){S[1][2], S[1][3], S[1][0], S[1][1]} * (V){-1, 1, 1, 0}
+       + (V){S[2][1], S[2][0], S[2][3], S[2][2]} * (V){1, -1, 1, 0};
+}
+PASS(pass_9, short, 9, UNIT, FOR(c, 3) S[c] += AS(V, widen(a + 3 * c)) * (*v)[c], (S[0] + S[1] + S[2]) * ((V){1, 1, 1, 0}))
+PASS(pass_4, short, 4, UNIT, FOR(c, 3) S[c] += AS(V, widen(a)) * (*v)[c], turned(S))
+PASS(pass_1, REAL, 1, 1, S[0] += *a * *v, S[0])

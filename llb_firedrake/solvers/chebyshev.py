@@ -5,7 +5,6 @@ The eigenvalues of a diagonally scaled mass matrix lie between those of one cell
 """
 
 import math
-from importlib.resources import files
 from typing import Any
 
 import firedrake as fd
@@ -14,119 +13,157 @@ import scipy.sparse
 from FIAT.quadrature_schemes import create_quadrature
 from firedrake.petsc import PETSc
 
-from ..assembly import Layout, MatrixAssembler
-from ..assembly.layout import Sparsity
-from ..assembly.library import Library, switched_off, try_to_build
-from ..parallel import maxima, sums
+from ..assembly import CompactAssembler, Layout, MatrixAssembler
+from ..assembly.layout import Ghosted, Sparsity
+from ..assembly.library import Library, from_file
+from ..parallel import maxima
 
 
-def library(comm: Any) -> Library | None:
-    """None if llb's own C is switched off, or cannot be built."""
-    return None if switched_off(comm) else try_to_build(files(__package__).joinpath("chebyshev.c").read_text(), comm)
+def library(comm: Any, real: type = np.float32) -> Library | None:
+    c_type = "float" if real is np.float32 else "double"
+    return from_file(__package__, "chebyshev.c", comm, f"#define REAL {c_type}\n")
 
 
-class Chebyshev:
-    def __init__(self, layout: Layout, sparsity: Sparsity) -> None:
-        self._comm, self._rows = layout.comm, layout.owned_nodes
-        self._library: Any = library(layout.comm)
-        self._starts, self._columns, ghosts = sparsity
-        self._load = np.zeros(3 * self._rows)
-        self._arrays = [np.zeros(3 * (self._rows + len(ghosts)) + 1) for _ in range(2)]
-        self._vectors = [
-            PETSc.Vec().createGhostWithArray(ghosts, array, (3 * self._rows, None), 3, self._comm)
-            for array in self._arrays
-        ]
+class Spectrum:
+    """Of the scaled mass matrix."""
 
+    def __init__(self, layout: Layout) -> None:
         element = layout.scalars.finat_element.fiat_equivalent
         rule = create_quadrature(element.get_reference_element(), 2 * layout.degree)
         (basis,) = element.tabulate(0, rule.get_points()).values()
         mass = basis * rule.get_weights() @ basis.T
-        self._cell_matrix = mass / mass.diagonal()[:, None]
-        self._lowest, *_, self._highest = np.sort(np.linalg.eigvals(self._cell_matrix).real)
+        scaled = mass / mass.diagonal()[:, None]
+        self.lowest, *_, self.highest = np.sort(np.linalg.eigvals(scaled).real).tolist()
+        self.row_sum = float(abs(scaled).sum(axis=1).max())
 
-    def _passes_for(self, reduction: float) -> int:
-        root = math.sqrt(self._highest / self._lowest)
+    def passes_for(self, reduction: float) -> int:
+        root = math.sqrt(self.highest / self.lowest)
         return math.ceil(math.log(reduction / 2) / math.log((root - 1) / (root + 1)))
 
-    def _pass(self, kernel: str, scaled: np.ndarray, omega: float, centre: float) -> None:
-        """From the newest iterate and the one before to the next, which then comes first."""
-        if self._comm.size > 1:
-            self._vectors[0].ghostUpdate()
-        if self._library:
-            matrix = self._rows, self._starts, self._columns, scaled
-            self._library(kernel, *matrix, self._load, *self._arrays, omega, centre)
-        else:  # only the mass matrix comes here
-            newest, before = self._arrays[0][:-1].reshape(-1, 3), self._arrays[1][: len(self._load)]
-            product = scipy.sparse.csr_array((scaled, self._columns, self._starts), (self._rows, len(newest))) @ newest
-            before += omega * (newest[: self._rows].ravel() - before + (self._load - product.ravel()) / centre)
-        self._arrays.reverse()
-        self._vectors.reverse()
-
-    def _iterate(self, kernel: str, scaled: np.ndarray, passes: int, highest: float) -> np.ndarray:
-        """Approximates the solution for the present load, from zero."""
-        centre, spread = (highest + self._lowest) / 2, (highest - self._lowest) / (highest + self._lowest)
-        np.divide(self._load, centre, out=self._arrays[0][: len(self._load)])
-        self._arrays[1].fill(0.0)
-        omega = 2.0
+    def weights(self, passes: int, growth: float = 1.0) -> tuple[float, list[float]]:
+        """The centre, and omega for each pass but the first, if the highest eigenvalue has grown."""
+        highest = growth * self.highest
+        spread, omegas = (highest - self.lowest) / (highest + self.lowest), [2.0]
         for _ in range(passes - 1):
-            omega = 1 / (1 - spread**2 * omega / 4)
-            self._pass(kernel, scaled, omega, centre)
-        return self._arrays[0][: len(self._load)]
+            omegas.append(1 / (1 - spread**2 * omegas[-1] / 4))
+        return (highest + self.lowest) / 2, omegas[1:]
 
 
-class BlockPreconditioner(Chebyshev):
-    """The context of a PETSc PC of type `python`."""
+class Passes:
+    """The compiled iteration, for a scaled matrix that has `width` numbers in each block."""
+
+    def __init__(self, compiled: Library, sparsity: Sparsity, scaled: np.ndarray, width: int, comm: Any, real: type):
+        self._load, self._iterates = (
+            np.zeros((sparsity.rows, 4), real),
+            [Ghosted(sparsity, comm, 4, real) for _ in "xy"],
+        )
+        x, y = (iterate.values for iterate in self._iterates)
+        matrix = sparsity.rows, sparsity.starts, sparsity.columns, scaled
+        self._begin = compiled.bound("begin", sparsity.rows, self._load, x, y)
+        self._pass = [compiled.bound(f"pass_{width}", *matrix, self._load, *pair) for pair in ((x, y), (y, x))]
+        self._add = [compiled.bound("add_result", sparsity.rows, newest) for newest in (x, y)]
+
+    def add_solution(
+        self, u: np.ndarray, b: np.ndarray, size: float, weights: tuple[float, list[float]], inverses: Any = None
+    ) -> None:
+        """`size` is about that of b, and keeps the work within the range of floats."""
+        centre, omegas = weights
+        self._begin(inverses, b, 1 / (size * centre))
+        for n, omega in enumerate(omegas):
+            self._iterates[n % 2].exchange()
+            self._pass[n % 2](omega, centre)
+        self._add[len(omegas) % 2](size, u)
+
+
+class BlockPreconditioner:
+    """The context of a PETSc PC of type `python`. With floats it is not quite linear, and needs a flexible method."""
 
     REDUCTION = 5e-3  # of one application, if the operator were the mass matrix
 
-    def __init__(self, assembler: MatrixAssembler, whole_blocks: bool) -> None:
-        """Whole blocks save iterations, which pays where those are dear."""
-        super().__init__(assembler.layout, assembler.sparsity)
-        self._assembler, self._width = assembler, 9 if whole_blocks else 4
-        self._inverses = np.zeros(9 * self._rows)
-        self._scaled = np.zeros(self._width * len(self._columns) + 1, np.float32)
+    def __init__(self, assembler: MatrixAssembler | CompactAssembler, real: type) -> None:
+        self._assembler, self._comm, sparsity = assembler, assembler.layout.comm, assembler.sparsity
+        self._spectrum, width = Spectrum(assembler.layout), 4 if isinstance(assembler, CompactAssembler) else 9
+        self._inverses, self._scaled = (
+            np.zeros(12 * sparsity.rows, np.float32),
+            np.zeros(width * len(sparsity.columns) + 1, np.int16),
+        )
+        compiled = library(self._comm, real)
+        assert compiled
+        matrix = sparsity.rows, sparsity.starts, sparsity.columns, assembler.diagonal
+        self._scale = compiled.bound(f"scale_{width}", *matrix, self._inverses, self._scaled)
+        self._passes = Passes(compiled, sparsity, self._scaled, width, self._comm, real)
 
     def setUp(self, _: PETSc.PC) -> None:
-        matrix = self._rows, self._starts, self._columns, self._assembler.diagonal, *self._assembler.values
-        row_sum = self._library("scale_blocks", *matrix, self._width, self._inverses, self._scaled)
         # Exchange may raise the largest eigenvalue; take it to rise as Gershgorin's bound does.
-        growth = maxima(self._comm, row_sum) / abs(self._cell_matrix).sum(axis=1).max()
-        self._bound = self._highest * max(1.0, growth)
+        self._growth = max(1.0, maxima(self._comm, self._scale(*self._assembler.values)) / self._spectrum.row_sum)
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._library("scale_load", self._rows, self._inverses, b.array_r, self._load)
-        passes = self._passes_for(self.REDUCTION) | 1  # an odd degree stays positive beyond the bound
-        x.array_w[:] = self._iterate(f"pass_{self._width}", self._scaled, passes, self._bound)
+        passes = self._spectrum.passes_for(self.REDUCTION) | 1  # an odd degree stays positive beyond the bound
+        x.zeroEntries()
+        weights = self._spectrum.weights(passes, self._growth)
+        self._passes.add_solution(x.array_w, b.array_r, 1.0, weights, self._inverses)
 
     def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
         viewer.printfASCII("  Chebyshev passes of point-block Jacobi\n")
 
 
-class MassSolver(Chebyshev):
+class MassSolver:
     """Solves <u, chi> = b(chi), with a number of passes that is known beforehand."""
 
+    ROUND = 3e-6  # what passes in floats can gain, before they need a new residual
+
     def __init__(self, layout: Layout, lumped: bool = False) -> None:
-        mass = layout.mass
-        super().__init__(layout, Sparsity.of(mass, layout.first_node))
+        mass, self._comm, self._spectrum = layout.mass, layout.comm, Spectrum(layout)
+        self._sparsity = sparsity = Sparsity.of(mass, layout.first_node)
         diagonal = mass.sum(axis=1) if lumped else mass.diagonal(layout.first_node)
-        self._lumped, self._inverse = lumped, np.repeat(1 / diagonal, 3)
+        self._lumped, self._inverse = lumped, 1 / diagonal
         self._scaled = mass.data / np.repeat(diagonal, np.diff(mass.indptr))
+        self._u, self._left, self._sizes = Ghosted(sparsity, self._comm), np.zeros((sparsity.rows, 3)), np.zeros(2)
+        self._passes = None
+        if not lumped and (compiled := library(self._comm)):
+            self._rounded = self._scaled.astype(np.float32)
+            self._passes = Passes(compiled, sparsity, self._rounded, 1, self._comm, np.float32)
+            matrix = sparsity.rows, sparsity.starts, sparsity.columns, self._scaled, self._inverse
+            self._residual = compiled.bound("mass_residual", *matrix, self._u.values, self._left, self._sizes)
 
     def solve(self, load: PETSc.Vec, unknown: fd.Function, tolerance: float, improve: bool = False) -> None:
         """To a relative tolerance. With `improve`, the unknown holds a first guess."""
-        np.multiply(load.array_r, self._inverse, out=self._load)
-        u = unknown.dat.data.reshape(-1)
+        b, u = load.array_r.reshape(-1, 3), self._u.owned
         if self._lumped:
-            u[:] = self._load
+            u[:] = self._inverse[:, None] * b
+        elif self._passes:
+            u[:] = unknown.dat.data_ro if improve else 0.0
+            self._refine(self._passes, b, tolerance, improve)
+        else:
+            self._solve_with_scipy(self._inverse[:, None] * b, tolerance)
+        unknown.dat.data_wo[:] = u
+
+    def _refine(self, passes: Passes, b: np.ndarray, tolerance: float, has_guess: bool) -> None:
+        self._update_residual(b, has_guess)
+        left, whole = maxima(self._comm, self._sizes).tolist()
+        if has_guess and not left < whole:  # it is worse than none
+            self._u.owned[:], left = 0.0, whole
+            self._update_residual(b, has_guess=False)
+        if not left > tolerance * whole:
             return
-        if improve:
-            self._arrays[0][: len(u)] = self._arrays[1][: len(u)] = u
-            self._pass("scalar_pass", self._scaled, 1.0, 1.0)
-            residual = self._arrays[0][: len(u)] - u
-            sizes = sums(self._comm, [residual @ residual, self._load @ self._load])
-            if sizes[0] < sizes[1] < math.inf:  # else the guess is worse than none
-                if (left := math.sqrt(sizes[0] / sizes[1])) > tolerance:
-                    self._load[:] = residual
-                    u += self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance / left), self._highest)
-                return
-        u[:] = self._iterate("scalar_pass", self._scaled, self._passes_for(tolerance), self._highest)
+        rounds = math.ceil(math.log(tolerance * whole / left, self.ROUND))
+        weights = self._spectrum.weights(self._spectrum.passes_for((tolerance * whole / left) ** (1 / rounds)))
+        for n in range(rounds):
+            if n:
+                self._update_residual(b, has_guess=True)
+            passes.add_solution(self._u.owned, self._left, left, weights)
+
+    def _update_residual(self, b: np.ndarray, has_guess: bool) -> None:
+        if has_guess:
+            self._u.exchange()
+        self._residual(b, has_guess)
+
+    def _solve_with_scipy(self, load: np.ndarray, tolerance: float) -> None:
+        u, (starts, columns, _) = self._u, self._sparsity
+        matrix = scipy.sparse.csr_array((self._scaled, columns, starts), (len(load), len(u.values)))
+        centre, omegas = self._spectrum.weights(self._spectrum.passes_for(tolerance))
+        u.owned[:], change = load / centre, load / centre
+        for omega in omegas:
+            u.exchange()
+            change = (omega - 1) * change + omega * (load - matrix @ u.values) / centre
+            u.owned += change

@@ -10,9 +10,8 @@ from firedrake.petsc import PETSc
 from ufl.algorithms import expand_derivatives
 
 from ..assembly import Layout, MatrixAssembler, VectorAssembler
-from ..assembly.library import Library
+from ..assembly.library import Library, from_file
 from ..parallel import Notes
-from .chebyshev import library
 from .krylov import Preconditioner, Prolongations, solve
 from .methods import NODE_BY_NODE, Ladder, Method, Solver, Work
 from .options import configure, given, underneath
@@ -30,7 +29,8 @@ class Corrections:
         self._root_of_nodes = math.sqrt(layout.scalars.dim())
 
         def build(method: Method) -> Solver:
-            if method is NODE_BY_NODE and self.matrix.is_diagonal and (compiled := library(layout.comm)):
+            is_direct = method is NODE_BY_NODE and self.matrix.is_diagonal
+            if is_direct and (compiled := from_file(__package__, "blocks.c", layout.comm)):
                 return _NodeByNode(self, compiled)
             return _Solver(self, method, prolongations)
 

@@ -1,5 +1,6 @@
 """Newton's method through SNES, for a pair of forms  evolution(u, H) = 0  and  <H, psi> = field(u)."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..assembly import Layout, MatrixAssembler, VectorAssembler
 from .chebyshev import MassSolver
 from .krylov import Preconditioner, Prolongations
 from .methods import CHEAP, Method, Work
-from .options import NEGLIGIBLE, configure, require_convergence, underneath
+from .options import NEGLIGIBLE, configure, given, require_convergence, underneath
 
 NEEDS_JACOBIAN = {"lu", "cholesky", "svd", "redundant", "fieldsplit"}
 NEWTON = {
@@ -52,7 +53,7 @@ class Eliminated:
         self._residual = VectorAssembler(layout, evolution)
         self._action = VectorAssembler(layout, ufl.derivative(evolution, (u, field.H), (self._du, dH)))
         self.approximation = MatrixAssembler(layout, fd.derivative(pointwise_evolution, u))
-        self.tolerance = 0.0
+        self.tolerance, self.is_exact = 0.0, True
 
     def residual(self, _: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
         _copy(x, self.u)
@@ -60,6 +61,9 @@ class Eliminated:
         self._residual(out)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        if not self.is_exact:
+            self.approximation.matrix.mult(x, out)
+            return
         _copy(x, self._du)
         self._change_of_field.update(self.tolerance, improve=False)
         self._action(out)
@@ -85,6 +89,10 @@ class Newton:
 
 
 class EliminatedNewton(Newton):
+    """In a mild step, the sparse matrix stands in for the Jacobian as long as each iteration gains enough."""
+
+    ENOUGH, ROUGH_SOLVE = 0.03, 1e-2
+
     def __init__(
         self,
         system: Eliminated,
@@ -95,22 +103,27 @@ class EliminatedNewton(Newton):
         layout = system.layout
         self._system, self._x = system, layout.vector()
         snes = PETSc.SNES().create(layout.comm)
-        self._preconditioner = Preconditioner(snes.ksp, method, system.approximation, prolongations, whole_blocks=True)
+        self._preconditioner = Preconditioner(snes.ksp, method, system.approximation, prolongations)
         self._jacobian = PETSc.Mat().createPython((self._x.sizes, self._x.sizes), context=system, comm=layout.comm)
         snes.setFunction(system.residual, layout.vector())
         snes.setJacobian(self._linearise, self._jacobian, self._jacobian)
         options = {"ksp_rtol": 1e-4, "snes_linesearch_type": "basic" if method.name == CHEAP.name else "bt"}
         super().__init__(snes, self._preconditioner.options | options, size)
-        system.tolerance = max(snes.ksp.rtol, 1e-14)
+        self._rtol, system.tolerance = snes.ksp.rtol, max(snes.ksp.rtol, 1e-14)
+        self._is_mild, self._norm = method.name == CHEAP.name and "ksp_rtol" not in given(), math.inf
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
         # The last residual was taken at x, so u and H are in place.
+        system, norm = self._system, snes.getFunctionNorm()
+        system.is_exact, self._norm = system.is_exact or not norm < self.ENOUGH * self._norm, norm
+        snes.ksp.rtol = self._rtol if system.is_exact else self.ROUGH_SOLVE
         self._jacobian.assemble()
 
     def solve(self) -> Work:
         with self._system.u.dat.vec_ro as u:
             u.copy(self._x)
         self._system.approximation()
+        self._system.is_exact, self._norm = not self._is_mild, math.inf
         self._snes.setJacobian(self._linearise, self._jacobian, self._preconditioner.matrix())
         work = self._iterate(self._x)
         _copy(self._x, self._system.u)
