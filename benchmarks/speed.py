@@ -139,7 +139,11 @@ def full() -> None:
     """`bdf2` for nickel. Plain Firedrake assembles the same forms, for the same solvers."""
     heading("cells", "step", "ms", "over the step above Tc", "plain Firedrake, ms", "ratio")
     for sizes in ([128, 128], [24, 24, 12]):
-        hot = {"material.temperature": 700, "initial.u": ["0.1*cos(x/(5 nm))", "0.1*sin(x/(5 nm))", 0.1]}
+        hot = {
+            "material.temperature": 700,
+            "scheme.degree": 1,
+            "initial.u": ["0.1*cos(x/(5 nm))", "0.1*sin(x/(5 nm))", 0.1],
+        }
         steps = {"above Tc": nickel(sizes, hot), "below Tc": nickel(sizes), "laser pulse": nickel(sizes, laser=True)}
         times = best_times(*((case,) for case in steps.values()))
         for (name, case), ours in zip(steps.items(), times, strict=True):
@@ -163,7 +167,7 @@ def small() -> None:
     ten = {"time.end": "50 fs"}
     paper = {"coefficients.alpha": 0.7, "coefficients.sigma": 2e-6, "current.nu": [3e3, 0], "time.step": 5e-7}
     metal = {"material.temperature": 412, "material.exchange_stiffness": 7e-12, "time.step": "2.5 fs"}
-    noisy = ten | {"noise.seed": 1, "field.demagnetising": True}
+    noisy = ten | {"noise.seed": 1, "scheme.name": "midpoint", "field.demagnetising": True}
     cases = {
         "Simulation 1": (llb.load_case("simulation-1", A | {"mesh.cells": 16, "time.end": 1e-5}), paper),
         "nickel": (nickel([16, 16], ten), metal),

@@ -11,7 +11,7 @@ from pathlib import Path
 from common import heading, row
 
 import llb_firedrake as llb
-from llb_firedrake.physics.bounds import magnitude_bound
+from llb_firedrake.physics.bounds import Bounds
 from llb_firedrake.schemes import penalty
 
 ANGLES = (0, 45, 135, 250)
@@ -37,7 +37,7 @@ def worst(keys: dict) -> str:
                 run = llb.run("simulation-2", folder, overrides=keys | current, callback=give_up)
             except (Unstable, llb.SolverError):
                 return "unstable"
-            ratios.append(run.table["norm_max"][-1] / magnitude_bound(run.case, 1.0, 1e-4))
+            ratios.append(run.table["norm_max"][-1] / Bounds.of(run.case).magnitude(1.0, 1e-4))
     return f"{max(ratios, key=lambda ratio: abs(ratio - 1)):.3f}"
 
 

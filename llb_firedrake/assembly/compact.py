@@ -29,7 +29,7 @@ class CompactAssembler:
         if anywhere(layout.comm, any(source.left)) or not (code := source.code()):
             return None
         library = try_to_build(code + (files(__package__) / "compact.c").read_text(), layout.comm)
-        return library and cls(layout, Loop(layout, source, library), library, wider)
+        return cls(layout, Loop(layout, source, library), library, wider) if library else None
 
     def __init__(self, layout: Layout, loop: Loop, library: Library, wider: PETSc.Mat | None) -> None:
         self.layout, self._loop = layout, loop

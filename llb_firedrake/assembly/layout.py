@@ -39,7 +39,7 @@ class Ghosted:
     def __init__(self, sparsity: Sparsity, comm: Any, width: int = 3, real: type = np.float64) -> None:
         doubles, nodes = width * np.dtype(real).itemsize // 8, sparsity.rows + len(sparsity.ghosts)
         memory = np.zeros(doubles * nodes + 1)
-        self.values = memory[:-1].view(real).reshape(nodes, width)
+        self.values: np.ndarray = memory[:-1].view(real).reshape(nodes, width)
         self.owned = self.values[: sparsity.rows]
         # PETSc only copies them, so two floats travel as one double.
         size = doubles * sparsity.rows, None

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..physics.bounds import energy_bound, magnitude_bound
+from ..physics.bounds import Bounds
 from ..storage.stored import Run
 from .axis_units import Unit, shared_units, unit_for, unit_of_column
 from .page import legend
@@ -127,12 +127,12 @@ def mark_stages(axes: Axes, runs: list[Run], time: Unit) -> dict[str, Any]:
 
 
 def exact_bound(run: Run, column: str, t: np.ndarray) -> np.ndarray | None:
-    if run.summary.get("own_terms"):
+    if run.summary.get("own_terms") or not (bounds := Bounds.of(run.case)):
         return None
     if column == "norm_max":
-        return magnitude_bound(run.case, run.summary["start_max"], t)
+        return bounds.magnitude(run.summary["start_max"], t)
     if column in ("energy", "energy_si") and run.table["t"][0] == 0:
-        return energy_bound(run.case, run.table[column][0], t)
+        return bounds.energy(run.table[column][0], t)
     return None
 
 

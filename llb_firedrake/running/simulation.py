@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -10,7 +11,7 @@ from ..case import Case
 from ..case.messages import suggestion
 from ..errors import InputError, SolverError
 from ..parallel import Notes
-from ..physics.bounds import magnitude_bound
+from ..physics.bounds import Bounds
 from ..physics.own_terms import OwnTerms
 from ..schemes import History, scheme_for
 from ..schemes.full.base import FullScheme
@@ -178,10 +179,15 @@ class Simulation:
                 if case.time.step > limit and is_new:
                     self.notes.warn(f"{start} at t = {self.t:.6g}: take {limit:.2g} or less, or set time.tolerance")
 
+    @cached_property
+    def _bounds(self) -> Bounds | None:
+        return None if self._own.names else Bounds.of(self.case)
+
     def _watch_bound(self) -> None:
         start = self._watched_size
-        if not start or self._own.names or (bound := magnitude_bound(self.case, start, self.t)) is None:
+        if not start or not self._bounds:
             return
+        bound = self._bounds.magnitude(start, self.t)
         # The margins allow for the lag of a first-order step and for a coarse mesh.
         if self.scheme.size > 1.25 * bound + 0.02 * start:
             self._watched_size = None

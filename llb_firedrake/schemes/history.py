@@ -27,7 +27,7 @@ class History:
     def combine(self, weights: ArrayLike) -> np.ndarray:
         """This rank's values of a weighted sum of the newest levels; or of one sum for each row of weights."""
         values = np.array([level.dat.data_ro for level in self.levels[: np.shape(weights)[-1]]])
-        return np.tensordot(weights, values, 1)
+        return np.tensordot(np.asarray(weights), values, 1)
 
     def extrapolate(self, t: float, levels: int = 3) -> np.ndarray:
         """The value at t of the polynomial through the newest levels."""

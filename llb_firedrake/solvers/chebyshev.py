@@ -53,10 +53,8 @@ class Passes:
     """The compiled iteration, for a scaled matrix that has `width` numbers in each block."""
 
     def __init__(self, compiled: Library, sparsity: Sparsity, scaled: np.ndarray, width: int, comm: Any, real: type):
-        self._load, self._iterates = (
-            np.zeros((sparsity.rows, 4), real),
-            [Ghosted(sparsity, comm, 4, real) for _ in "xy"],
-        )
+        self._load: np.ndarray = np.zeros((sparsity.rows, 4), real)
+        self._iterates = [Ghosted(sparsity, comm, 4, real) for _ in range(2)]
         x, y = (iterate.values for iterate in self._iterates)
         matrix = sparsity.rows, sparsity.starts, sparsity.columns, scaled
         self._begin = compiled.bound("begin", sparsity.rows, self._load, x, y)

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support import DATA, SQUARE, advanced, assert_same_table, box, means, orders, simulation
 
 import llb_firedrake as llb
-from llb_firedrake.physics.bounds import magnitude_bound
+from llb_firedrake.physics.bounds import Bounds
 
 UNSTRUCTURED = {"mesh.file": DATA / "meshes" / "square.msh"}
 
@@ -25,7 +25,7 @@ UNSTRUCTURED = {"mesh.file": DATA / "meshes" / "square.msh"}
 def test_simulation_2_meets_the_exact_bound_in_any_direction(mesh, angle):
     nu = [2e6 * np.cos(np.radians(angle)), 2e6 * np.sin(np.radians(angle))]
     state = advanced("simulation-2", mesh | {"current.nu": nu, "time.end": 1e-4})
-    row, bound = state.measure(), magnitude_bound(state.case, 1.0, 1e-4)
+    row, bound = state.measure(), Bounds.of(state.case).magnitude(1.0, 1e-4)
     assert row["norm_max"] == pytest.approx(bound, rel=0.02)
     assert row["energy"] == pytest.approx(bound**4 / 4, rel=0.02)  # only the uniform rim's field is left
 
@@ -33,7 +33,7 @@ def test_simulation_2_meets_the_exact_bound_in_any_direction(mesh, angle):
 def test_a_strong_current_in_3d():
     keys = {"coefficients__sigma": 1e-6, "coefficients__beta1": 1, "current__nu": [200, 150, -100]}
     state = advanced(box(4, 3, [0, "0.3*sin(3*x)*cos(2*y)", 0.8], scheme__name="bdf2", time__step=1e-3, **keys))
-    assert 0.7 < state.measure()["norm_max"] < 1.02 * magnitude_bound(state.case, np.hypot(0.3, 0.8), state.t)
+    assert 0.7 < state.measure()["norm_max"] < 1.02 * Bounds.of(state.case).magnitude(np.hypot(0.3, 0.8), state.t)
 
 
 @pytest.mark.parametrize("case", CHANGING_CURRENTS)

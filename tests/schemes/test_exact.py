@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from support import advanced, box, means, orders, simulation, two_grains
 
-from llb_firedrake.physics.bounds import energy_bound, magnitude_bound
+from llb_firedrake.physics.bounds import Bounds
 from llb_firedrake.schemes.products import effective_field
 
 ORDERS = {"linear": 1, "nonlinear": 1, "bdf2": 2}
@@ -22,7 +22,7 @@ def test_uniform_decay_law(run, scheme):
     errors = [np.linalg.norm(means(result.table)[-1] - size * start) for result in runs]
     assert errors[1] < 5e-3
     assert orders(errors) == pytest.approx(ORDERS[scheme], abs=0.07)
-    assert magnitude_bound(runs[0].case, 1.0, 1.0) == pytest.approx(size)
+    assert Bounds.of(runs[0].case).magnitude(1.0, 1.0) == pytest.approx(size)
 
 
 @each_scheme
@@ -58,7 +58,7 @@ def test_spin_wave_precesses_at_its_frequency(scheme):
 def test_energy_decay_theorem(run, scheme):
     result = run(box(6, scheme__name=scheme, time__end=1))
     energy = result.table["energy"]
-    assert (energy[1:] < energy_bound(result.case, energy[0], result.table["t"])[1:]).all()
+    assert (energy[1:] < Bounds.of(result.case).energy(energy[0], result.table["t"])[1:]).all()
 
 
 @pytest.mark.parametrize("mass", ["consistent", "lumped"])
