@@ -134,7 +134,7 @@ compile() { "$python" -m pip install -v --no-build-isolation --no-deps --no-cach
 
 install_wheels() {
     [[ -x $venv/bin/pip ]] || /usr/bin/python3 -m venv "$venv"
-    "$python" -m pip install -c "$venv/constraints.txt" -r <(pinned wheels.txt) numpy mpi4py
+    "$python" -m pip install --no-compile -c "$venv/constraints.txt" -r <(pinned wheels.txt) numpy mpi4py
 }
 
 # Debian's plain names belong to Open MPI where both are installed.
@@ -159,14 +159,17 @@ build_petsc() {
 
 # Python's own `-g -O3` makes these thin wrappers take several times as long to compile.
 build_h5py_and_supermesh() {
-    renice -n 19 -p "$BASHPID" || true # only on cores that PETSc leaves idle
     export CFLAGS="-O1 -g0" CXXFLAGS="-O1 -g0"
     CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-$mpi compile --no-binary h5py h5py
     compile libsupermesh
 }
 
+# pip would do this on one core, before anything else could start. Packages ship files that are no Python, hence `true`.
+make_bytecode() { "$python" -m compileall -qq -x '/tests/' "$venv/lib" || true; }
+
+# It is one huge file, so one core's work, and only passes calls on.
 build_petsc4py() {
-    PETSC_DIR=$("$python" -m petsc --prefix) CFLAGS="-O1 -g0" compile petsc4py
+    PETSC_DIR=$("$python" -m petsc --prefix) CFLAGS="-O0 -g0" compile petsc4py
 }
 
 build_firedrake() {
@@ -189,13 +192,18 @@ build() {
     stage "$wheels_stamp" "2/5 Python packages (1 minute)" install_wheels
     [[ $mpi == openmpi ]] || stage mpi4py "    mpi4py" build_mpi4py
     # PETSc's configure and petsc4py use one core, so h5py is built beside them.
-    stage h5py "    h5py and libsupermesh, alongside" build_h5py_and_supermesh &
+    {
+        renice -n 19 -p "$BASHPID" >/dev/null || true
+        stage h5py "    h5py and libsupermesh, alongside" build_h5py_and_supermesh
+    } &
     local alongside=$!
     trap 'wait' EXIT # after a failure, leave nothing running that holds the lock
     stage petsc "3/5 PETSc (6 minutes)" build_petsc
     stage petsc4py "4/5 petsc4py (2 minutes)" build_petsc4py
     wait "$alongside"
+    logged bytecode "    Python's bytecode, alongside" make_bytecode &
     stage firedrake "5/5 Firedrake (2 minutes)" build_firedrake
+    wait
 }
 
 if [[ -n ${LLB_PYTHON:-} ]]; then

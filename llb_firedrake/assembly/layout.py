@@ -40,7 +40,7 @@ class Ghosted:
         doubles, nodes = width * np.dtype(real).itemsize // 8, sparsity.rows + len(sparsity.ghosts)
         memory = np.zeros(doubles * nodes + 1)
         self.values: np.ndarray = memory[:-1].view(real).reshape(nodes, width)
-        self.owned = self.values[: sparsity.rows]
+        self.owned: np.ndarray = self.values[: sparsity.rows]
         # PETSc only copies them, so two floats travel as one double.
         size = doubles * sparsity.rows, None
         self._vector = comm.size > 1 and PETSc.Vec().createGhostWithArray(sparsity.ghosts, memory, size, doubles, comm)

@@ -15,6 +15,7 @@ from .drives import Current, Field, Grains, Heat, Laser, Noise, Slonczewski, Spi
 from .formula import Formula
 from .material import Material
 from .messages import refusal
+from .presets import PRESETS
 from .regions import Region, RegionKeys
 from .rules import STARTS, apply_rules
 from .section import Section, Vector
@@ -227,10 +228,12 @@ def _built(raw: Mapping[str, Any], mistakes: list[str], dimension: int | None, d
             set(), lower=(0.0,), upper=(grains.count - 1.0,), cells=(grains.count - 1,)
         )
     kept = (*WITH_NAMES, *_only_for_stages(settings, stages))
+    named = {key: settings[key] for key in settings.raw if key.partition(".")[0] in kept}
+    repeats = _repeats_of_the_preset(settings.get("material.preset"), stages)
     case = Case.model_construct(
         **parts,
         petsc=settings.table("petsc."),
-        named={key: settings[key] for key in settings.raw if key.partition(".")[0] in kept},
+        named=named | {key: value for key, value in repeats.items() if key not in named},
         regions=tuple(_region(prefix, values, settings) for prefix, values in settings.media().items()),
         probes={
             name: Probe.model_construct(None, **settings.table(f"probes.{name}.")) for name in settings.names("probes")
@@ -246,6 +249,17 @@ def _built(raw: Mapping[str, Any], mistakes: list[str], dimension: int | None, d
     except InputError as error:
         mistakes.append(str(error))
     return None if mistakes else case
+
+
+def _repeats_of_the_preset(preset: str | None, stages: Mapping[str, Case]) -> dict[str, Any]:
+    """Given values that equal the preset's. In a stored case they would pass for its own, and yield to a stage's."""
+    return {
+        f"stages.{name}.material.{key}": getattr(stage.material, key)
+        for name, stage in stages.items()
+        if preset and stage.material and stage.material.preset != preset
+        for key, value in PRESETS[preset].items()
+        if key in stage.material.model_fields_set and _plain(getattr(stage.material, key), "text") == value
+    }
 
 
 def _only_for_stages(settings: Settings, stages: Mapping[str, Case]) -> list[str]:

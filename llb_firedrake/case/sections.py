@@ -159,7 +159,9 @@ class Relax(Section):
 
     enabled: bool = setting(flag, "`false` takes the section away.", True)
     torque: float | None = setting(
-        positive("A/m"), "Stop when no node feels a larger field, in A/m or T. By default 1e-6 Ms.", None
+        positive("A/m"),
+        "Stop when no node feels a larger field, in A/m or T. By default 1e-6 Ms, or 1e-8 κ(1 + abs(μ)).",
+        None,
     )
     iterations: int = setting(whole(1), "The most that it may take.", 50_000)
 

@@ -7,9 +7,9 @@ import firedrake as fd
 import numpy as np
 import scipy.sparse
 from firedrake.petsc import PETSc
-from scipy.sparse.csgraph import connected_components
 
 from ..assembly.layout import Layout, from_rows, local_rows
+from ..assembly.pieces import pieces
 from ..solvers.options import configure, require_convergence, underneath
 
 PREFIX = "stray_"
@@ -58,7 +58,7 @@ class Neumann:
         self._scale = nodes / layout.comm.allreduce(diagonal.sum())  # PETSc's thresholds suppose entries near 1
 
         # A spring at one node of each body fixes the constant, and carries no force.
-        springs = (diagonal == 0) | np.isin(np.arange(first, first + len(diagonal)), _one_node_a_body(layout, magnetic))
+        springs = (diagonal == 0) | (pieces(layout, magnetic) == first + np.arange(len(diagonal)))
         held = np.flatnonzero(springs)
         rows = self._scale * rows + scipy.sparse.csr_array((np.ones(len(held)), (held, first + held)), shape=rows.shape)
         matrix = from_rows(rows / 2, layout.owned_nodes, layout.comm)
@@ -99,23 +99,3 @@ def assembled_rows(form: Any) -> scipy.sparse.csr_array:
     rows.data[abs(rows.data) <= 1e-12 * largest.repeat(np.diff(rows.indptr))] = 0
     rows.eliminate_zeros()
     return rows
-
-
-def _one_node_a_body(layout: Layout, magnetic: np.ndarray) -> np.ndarray:
-    """Global numbers. Each rank finds its parts of the bodies, and all join them by the nodes that ranks share."""
-    cells = layout.cell_nodes[magnetic]
-    nodes, lowest = _lowest_connected(layout.global_nodes[cells])
-    on_border = layout.global_nodes[cells[(cells >= layout.owned_nodes).any(axis=1)]]
-    told = np.isin(nodes, on_border) | (nodes == lowest)
-    links = np.concatenate(layout.comm.allgather(np.column_stack([nodes, lowest])[told]))
-    return np.unique(_lowest_connected(links)[1])
-
-
-def _lowest_connected(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row joins its nodes. Returns all nodes, and for each the lowest that it is connected to."""
-    nodes, numbers = np.unique(groups, return_inverse=True)
-    numbers = numbers.reshape(groups.shape)
-    links = numbers[:, 0].repeat(groups.shape[1]), numbers.ravel()
-    graph = scipy.sparse.csr_array((np.ones(groups.size, bool), links), shape=(len(nodes), len(nodes)))
-    _, labels = connected_components(graph, directed=False)
-    return nodes, nodes[np.unique(labels, return_index=True)[1]][labels]

@@ -2,13 +2,12 @@
 
 import firedrake as fd
 import numpy as np
-import scipy.sparse
 from firedrake.petsc import PETSc
 from mpi4py import MPI
-from scipy.sparse.csgraph import connected_components
 from ufl import dot, grad, inner
 
-from ..assembly import Layout, VectorAssembler
+from ..assembly import VectorAssembler
+from ..assembly.pieces import pieces
 from ..errors import InputError
 from ..physics.quadrature import Quadrature, degree_of
 from ..schemes.problem import Problem
@@ -56,7 +55,7 @@ def _ritz(problem: Problem, slopes: np.ndarray, moments: np.ndarray, u: fd.Funct
     layout, comm = problem.layout, problem.layout.comm
     unit = problem.facts.spacing**2 / problem.cell_volume
     matrix = layout.scalar_matrix(stiffness=unit)
-    bodies = _bodies(layout)
+    bodies = pieces(layout)
     x, load = matrix.createVecs()
     load.array[:] = bodies == layout.global_nodes[: layout.owned_nodes]
     matrix.setDiagonal(load, PETSc.InsertMode.ADD)
@@ -77,19 +76,3 @@ def _ritz(problem: Problem, slopes: np.ndarray, moments: np.ndarray, u: fd.Funct
     np.add.at(totals, index, np.column_stack([moments - weights[:, None] * values, weights]))
     comm.Allreduce(MPI.IN_PLACE, totals)
     u.dat.data_wo[:] = values + totals[index, :3] / totals[index, 3:]
-
-
-def _bodies(layout: Layout) -> np.ndarray:
-    """For each owned node, the lowest global node number in its connected piece of the mesh."""
-    nodes, count = layout.cell_nodes, len(layout.global_nodes)
-    links = (np.ones(nodes.size, bool), (np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel()))
-    pieces, piece = connected_components(scipy.sparse.coo_array(links, shape=(count, count)), directed=False)
-    label = fd.Function(layout.scalars)
-    label.dat.data_wo[:] = layout.global_nodes[: layout.owned_nodes]
-    while True:
-        lowest = np.full(pieces, np.inf)
-        np.minimum.at(lowest, piece, label.dat.data_ro_with_halos)
-        spread = lowest[piece[: layout.owned_nodes]]
-        if not layout.comm.allreduce(bool((spread != label.dat.data_ro).any()), MPI.LOR):
-            return spread
-        label.dat.data_wo[:] = spread

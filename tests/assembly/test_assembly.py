@@ -6,7 +6,7 @@ import pytest
 import ufl
 from support import assert_same_table, box, simulation
 
-from llb_firedrake.assembly import IntegralAssembler, MatrixAssembler, VectorAssembler, library
+from llb_firedrake.assembly import CompactAssembler, IntegralAssembler, MatrixAssembler, VectorAssembler, library
 from llb_firedrake.case import Formula, load_case
 from llb_firedrake.physics.quadrature import Quadrature
 from llb_firedrake.physics.symbolic import to_ufl
@@ -74,6 +74,36 @@ def test_bdf2_with_a_facet_term():
     np.testing.assert_allclose(dense(ours), dense(theirs.petscmat), atol=1e-13)
 
 
+def assert_same_product(ours, theirs):
+    x, expected = theirs.createVecs()
+    x.array[:], found = np.random.default_rng(3).normal(size=x.size), x.duplicate()
+    theirs.mult(x, expected)
+    ours.mult(x, found)
+    np.testing.assert_allclose(found.array, expected.array, rtol=0, atol=1e-13 * abs(expected.array).max())
+
+
+@pytest.mark.parametrize(("dimension", "degree"), [(1, 2), (2, 1), (3, 2)])
+def test_five_numbers_hold_the_blocks_of_both_linear_steps(dimension, degree):
+    problem, (old, *_), u, chi = everything(dimension, degree)
+    eq, layout, scalars = problem.equation, problem.layout, problem.layout.scalars
+    linear = ufl.lhs(linear_form(eq, problem.dx, 0.1, u, old, old, chi))
+    assert_same_product(CompactAssembler.of(layout, linear)(), fd.assemble(linear).petscmat)
+
+    cells = ufl.lhs(bdf2_form(eq, problem.dx, u, u, old, chi))
+    facets = fd.assemble(interior_form(eq, degree, fd.TrialFunction(scalars), fd.TestFunction(scalars))).petscmat
+    theirs = fd.assemble(cells + sum(interior_form(eq, degree, u[i], chi[i]) for i in range(3)))
+    assert_same_product(CompactAssembler.of(layout, cells, facets)(facets.getValuesCSR()[2]), theirs.petscmat)
+
+
+def test_five_numbers_do_not_hold_other_blocks():
+    problem, (w, *_), u, chi = everything(2, 1)
+    dx, mesh = problem.dx, problem.layout.mesh
+    others = [ufl.dot(w, u) * ufl.dot(w, chi) * dx, u[0].dx(0) * chi[0] * dx, ufl.dot(u, chi) * fd.ds]
+    others += [u[0] * chi[0] * dx.vertex_rule, u[0] * chi[0] * fd.dx(mesh, degree=1)]
+    for other in others:
+        assert CompactAssembler.of(problem.layout, ufl.dot(u, chi) * dx + other) is None
+
+
 @pytest.mark.parametrize("lanes", ["2", "4", "8"])
 def test_each_width_of_the_processors_vectors(monkeypatch, lanes):
     """18 cells fill no width's last batch but the narrowest's."""
@@ -82,8 +112,10 @@ def test_each_width_of_the_processors_vectors(monkeypatch, lanes):
     space = problem.layout.space
     old = fd.Function(space, val=np.random.default_rng(1).normal(size=space.dim()))
     u, chi = fd.TrialFunction(space), fd.TestFunction(space)
-    for form in ufl.system(linear_form(problem.equation, problem.dx, 0.1, u, old, old, chi)):
-        assert_same(problem.layout, form)
+    bilinear, linear = ufl.system(linear_form(problem.equation, problem.dx, 0.1, u, old, old, chi))
+    assert_same(problem.layout, bilinear)
+    assert_same(problem.layout, linear)
+    assert_same_product(CompactAssembler.of(problem.layout, bilinear)(), fd.assemble(bilinear).petscmat)
     assert problem.layout.assembled_by == {"fast"}
 
 

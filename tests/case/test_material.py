@@ -148,6 +148,16 @@ def test_a_new_preset_replaces_the_old_one_in_a_stored_case():
     assert load_case(stored, ["material.preset=FePt"]) == nickel("material.preset=FePt", "material.bath_coupling=0.3")
 
 
+@pytest.mark.parametrize("stiffness", ["9e-12", "9e-12 J/m", "8e-12"])
+def test_a_stage_with_another_preset_keeps_a_given_value_that_equals_the_old_presets(stiffness):
+    case = nickel(f"material.exchange_stiffness={stiffness}", "stages.a.time.end=1 ps", "stages.b.material.preset=FePt")
+    for each in (case, load_case(tomllib.loads(case.to_toml()))):
+        material = each.stage_cases["b"].flat()
+        assert material["material.exchange_stiffness"] == float(stiffness.split()[0])
+        assert material["material.curie_temperature"] == 660
+        assert each == case
+
+
 @pytest.mark.parametrize(
     ("override", "message"),
     [

@@ -48,6 +48,15 @@ def test_fenics_tables(folder, case):
     assert_same_table(result.table, fenics_table(case))
 
 
+@pytest.mark.parametrize("scheme", ["linear", "nonlinear", "bdf2"])
+def test_mild_steps_give_the_table_of_a_direct_solve(folder, scheme):
+    keys = {"coefficients__sigma": 0.005, "coefficients__gamma": 0.5, "coefficients__lambda": 3, "current__nu": [1, 2]}
+    case = box(8, scheme__name=scheme, coefficients__beta1=0.2, coefficients__axis=[1, 2, 2], **keys)
+    result = llb.run(case, folder / "all")
+    assert "Chebyshev" in result.summary["solver"]
+    assert_same_table(result.table, alone(case, folder / "one", overrides=["petsc.pc_type=lu"]))
+
+
 @pytest.mark.parametrize("scheme", ["linear", "nonlinear"])
 def test_mumps(folder, scheme):
     case = DATA / "reference" / f"square-p1-{scheme}.toml"

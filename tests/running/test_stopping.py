@@ -39,10 +39,8 @@ def running(folder, *arguments, **options):
 
 
 def ranks_of(process):
-    family = [
-        psutil.Process(process.pid),
-        *psutil.Process(process.pid).children(recursive=True),
-    ]  # MPICH has a proxy between
+    launcher = psutil.Process(process.pid)
+    family = [launcher, *launcher.children(recursive=True)]  # MPICH has a proxy between
     return [member for member in family if "python" in member.name()]
 
 

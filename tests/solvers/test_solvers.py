@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from support import DATA, SQUARE, advanced, assert_same_table, box
+from firedrake import Function
+from support import DATA, SQUARE, advanced, assert_same_table, box, simulation
 
 import llb_firedrake as llb
 from llb_firedrake.solvers import methods
+from llb_firedrake.solvers.chebyshev import MassSolver
 
 STIFF = {f"coefficients__{name}": 1 for name in ("gamma", "sigma", "kappa", "mu")} | {"time__end": 0.03}
 START = ("cos(pi*x)", "sin(pi*y)", "cos(2*pi*x*y)")
@@ -38,6 +40,48 @@ def test_the_first_choice_holds_at_every_stiffness(alpha, cells, dimension, degr
         keys = STIFF | {"time__step": k, "time__end": k, "coefficients__alpha": alpha, "scheme__degree": degree}
         assert advanced(box(cells, dimension, START, **keys)).measure()["linear_iterations"] <= 25, stiffness
     assert "falling back" not in caplog.text
+
+
+MILD = {
+    "coefficients__sigma": 0.005,
+    "coefficients__lambda": 30,
+    "coefficients__axis": [1, 2, 2],
+    "coefficients__gamma": 0.5,
+}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"ksp_type": "gmres"}, {"ksp_type": "bcgs"}, {"ksp_pc_side": "left"}, {"ksp_view_mat": "::ascii_info"}],
+)
+def test_the_rounded_preconditioner_costs_no_accuracy(options):
+    keys = {f"petsc.{name}": value for name, value in (options | {"ksp_rtol": 1e-13}).items()}
+    case = box(8, 2, START, **MILD)
+    found, direct = advanced(case, keys), advanced(case, {"petsc.pc_type": "lu"})
+    assert "Chebyshev" in found.scheme.method and found.measure()["linear_iterations"] <= 8
+    np.testing.assert_allclose(found.u.dat.data_ro, direct.u.dat.data_ro, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("kappa", [1.2, 40])
+def test_newton_with_the_sparse_matrix_first_finds_the_same_steps(kappa, caplog):
+    case = box(8, 2, START, scheme__name="nonlinear", coefficients__kappa=kappa, **MILD)
+    found, direct = advanced(case), advanced(case, {"petsc.pc_type": "lu"})
+    assert "Chebyshev" in found.scheme.method and "falling back" not in caplog.text
+    np.testing.assert_allclose(found.u.dat.data_ro, direct.u.dat.data_ro, rtol=0, atol=2e-9)
+
+
+@pytest.mark.parametrize("size", [1e-170, 1, 1e170])
+@pytest.mark.parametrize("guess", [None, 0.999, -1e9])
+def test_a_mass_solve_in_floats_is_exact_at_any_size(size, guess):
+    layout = simulation(box(3, 3)).problem.layout
+    exact, load, u = (
+        size * np.random.default_rng(0).normal(size=(layout.owned_nodes, 3)),
+        layout.vector(),
+        Function(layout.space),
+    )
+    load.array[:], u.dat.data[:] = (layout.mass @ exact).ravel(), (guess or 1e3) * exact
+    MassSolver(layout).solve(load, u, 1e-14, improve=guess is not None)
+    np.testing.assert_allclose(u.dat.data_ro, exact, rtol=0, atol=3e-13 * size)
 
 
 def test_a_stronger_solver_takes_over_with_a_notice(run, monkeypatch, caplog):
