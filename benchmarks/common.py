@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import llb_firedrake as llb
@@ -36,10 +37,24 @@ def nickel(sizes: list[int], changes: dict | None = None, laser: bool = False) -
     return llb.load_case(keys | (changes or {}))
 
 
-def measure(overrides: dict, steps: int, ranks: int = 1, variables: dict | None = None) -> dict:
-    """Run Simulation 1 with changes."""
+def simulation_1(overrides: dict, steps: int) -> llb.Case:
     case = llb.load_case("simulation-1", overrides)
-    return run(llb.load_case(case, {"time.end": steps * case.time.step}), ranks, variables)
+    return llb.load_case(case, {"time.end": steps * case.time.step})
+
+
+def quickest(*jobs: Callable[[], dict]) -> list[dict]:
+    """Each job's best of three rounds, taken in turn, since other users of a machine can only slow it."""
+    rounds = [[job() for job in jobs] for _ in range(3)]
+    return [min(runs, key=milliseconds) for runs in zip(*rounds, strict=True)]
+
+
+def best_times(*cases: llb.Case) -> list[float]:
+    return [*map(milliseconds, quickest(*(partial(run, case) for case in cases)))]
+
+
+def milliseconds(result: dict) -> float:
+    """Of a step."""
+    return 1000 * result["seconds_per_step"]
 
 
 def run(case: llb.Case, ranks: int = 1, variables: dict | None = None) -> dict:

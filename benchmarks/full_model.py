@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import heading, main, nickel, output, row, run
+from common import best_times, heading, main, nickel, output, row, run
 
 import llb_firedrake as llb
 
@@ -20,7 +20,7 @@ def heat() -> None:
     formula = {"material.temperature": "300 K + 200 K * exp(-(x/(30 nm))^2) * t/(0.3 ps)"}
     for sizes in ([128, 128], [32, 32, 16]):
         cases = nickel(sizes), nickel(sizes, formula), nickel(sizes, laser=True)
-        *given, solved = 1000 * np.min([[run(each)["seconds_per_step"] for each in cases] for _ in range(3)], axis=0)
+        *given, solved = best_times(*cases)
         row(" × ".join(map(str, sizes)), *given, solved, *(f"{solved / time - 1:+.0%}" for time in given[::-1]))
 
 

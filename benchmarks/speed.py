@@ -3,14 +3,31 @@
 scripts/python benchmarks/speed.py [peers] [lanes] [size] [ranks] [stiff] [full] [turning] [small]
 """
 
+import itertools
 import json
 import math
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-from common import PROBLEMS, A, B, heading, main, measure, nickel, output, processor, row, run
+from common import (
+    PROBLEMS,
+    A,
+    B,
+    best_times,
+    heading,
+    main,
+    milliseconds,
+    nickel,
+    output,
+    processor,
+    quickest,
+    row,
+    run,
+    simulation_1,
+)
 
 import llb_firedrake as llb
 
@@ -19,52 +36,44 @@ ROOT = Path(__file__).parents[1]
 RACES = [("linear", "dolfinx", {"A": 20, "B": 12}), ("nonlinear", "fenics", {"A": 12, "B": 5})]
 
 
-def product(keys: dict) -> float:
-    """The seconds of a matrix-vector product."""
+def product(case: llb.Case) -> float:
+    """The ms of a matrix-vector product."""
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
-        print(llb.load_case("simulation-1", keys).to_toml(), file=file, flush=True)
-        return float(output([sys.executable, ROOT / "benchmarks/product.py", file.name]))
+        print(case.to_toml(), file=file, flush=True)
+        return 1000 * float(output([sys.executable, ROOT / "benchmarks/product.py", file.name]))
+
+
+def variants(command: list) -> list[dict]:
+    return [json.loads(line) for line in output(command).splitlines() if line.startswith("{")]
+
+
+def variant(command: list, name: str) -> dict:
+    return variants([*command, "--variant", name])[0]
 
 
 def peers() -> None:
     folder = Path(output([ROOT / "benchmarks/peers/setup.sh"]).splitlines()[-1])
-    heading(
-        "scheme, problem",
-        "llb, ms",
-        "in products",
-        "peer, plain",
-        "ratio",
-        "peer, tuned",
-        "ratio",
-        "its variant",
-        "diagnostics",
-    )
+    titles = "llb, ms", "in products", "peer, plain", "ratio", "peer, tuned", "ratio", "its variant", "diagnostics"
+    heading("scheme, problem", *titles)
     for scheme, peer, counts in RACES:
         for name, steps in counts.items():
-            ours = [measure(PROBLEMS[name] | {"scheme.name": scheme}, steps)]
-            script = ROOT / f"benchmarks/peers/{peer}_{scheme}.py"
-            lines = output([folder / f"{peer}-python", script, name, "--steps", str(steps)]).splitlines()
-            theirs = {run["variant"]: run for run in (json.loads(line) for line in lines if line.startswith("{"))}
-            ours.append(measure(PROBLEMS[name] | {"scheme.name": scheme}, steps))
-            for variant, result in theirs.items():
-                for column in ("energy", "norm_l2", "seminorm_h1"):
-                    if not math.isclose(result[column], ours[0]["table"][column][-1], rel_tol=1e-8):
-                        raise SystemExit(f"{peer}'s {variant} has another {column} on {name}")
-            step = 500 * sum(run["seconds_per_step"] for run in ours)  # the mean of before and after
-            times = {variant: 1000 * run["seconds_per_step"] for variant, run in theirs.items()}
-            plain, best = times["notes"], min(times, key=times.get)
-            extra = 1000 * ours[1]["seconds"]["diagnostics"] / (steps + 1) / step
-            row(
-                f"`{scheme}`, {name}",
-                step,
-                round(step / (1000 * product(PROBLEMS[name]))),
-                round(plain),
-                plain / step,
-                round(times[best]),
-                times[best] / step,
-                best,
-                f"{extra:.0%}",
-            )
+            case = simulation_1(PROBLEMS[name] | {"scheme.name": scheme}, steps)
+            command = [
+                folder / f"{peer}-python",
+                ROOT / f"benchmarks/peers/{peer}_{scheme}.py",
+                name,
+                f"--steps={steps}",
+            ]
+            heat = variants(command)
+            best = min(heat, key=milliseconds)["variant"]
+            ours, *theirs = quickest(partial(run, case), *(partial(variant, command, each) for each in ("notes", best)))
+            for result, column in itertools.product(heat, ("energy", "norm_l2", "seminorm_h1")):
+                if not math.isclose(result[column], ours["table"][column][-1], rel_tol=1e-8):
+                    raise SystemExit(f"{peer}'s {result['variant']} has another {column} on {name}")
+            step, plain, tuned = map(milliseconds, (ours, *theirs))
+            extra = 1000 * ours["seconds"]["diagnostics"] / (steps + 1) / step
+            ratios = round(plain), plain / step, round(tuned), tuned / step
+            row(f"`{scheme}`, {name}", step, round(step / product(case)), *ratios, best, f"{extra:.0%}")
 
 
 def lanes() -> None:
@@ -75,21 +84,15 @@ def lanes() -> None:
     heading("scheme, problem", *(f"ms with {name}" for name in settings))
     for scheme, _, counts in RACES:
         for name, steps in counts.items():
-            runs = [measure(PROBLEMS[name] | {"scheme.name": scheme}, steps, 1, each) for each in settings.values()]
-            row(f"`{scheme}`, {name}", *(1000 * run["seconds_per_step"] for run in runs))
-
-
-def quickest(*jobs: tuple) -> list[dict]:
-    """Each job's best of three rounds, taken in turn, since other users of a machine can only slow it."""
-    rounds = [[measure(*job) for job in jobs] for _ in range(3)]
-    return [min(runs, key=lambda run: run["seconds_per_step"]) for runs in zip(*rounds, strict=True)]
+            case = simulation_1(PROBLEMS[name] | {"scheme.name": scheme}, steps)
+            row(f"`{scheme}`, {name}", *(milliseconds(run(case, 1, each)) for each in settings.values()))
 
 
 def size() -> None:
     heading("problem", "cells", "unknowns", "ms a step", "peak GB", "growth: unknowns, time, memory")
     for name, levels in {"A": (128, 405), "B": (12, 26, 32)}.items():
-        jobs = [(PROBLEMS[name] | {"mesh.cells": cells}, 8) for cells in levels]
-        runs = quickest(*jobs[:2]) + [measure(*job) for job in jobs[2:]]
+        jobs = [partial(run, simulation_1(PROBLEMS[name] | {"mesh.cells": cells}, 8)) for cells in levels]
+        runs = quickest(*jobs[:2]) + [job() for job in jobs[2:]]
         for cells, result in zip(levels, runs, strict=True):
             growth = ", ".join(
                 f"{result[key] / runs[0][key]:.1f}" for key in ("dofs", "seconds_per_step", "peak_memory_bytes")
@@ -98,7 +101,7 @@ def size() -> None:
                 name,
                 cells,
                 result["dofs"],
-                round(1000 * result["seconds_per_step"]),
+                round(milliseconds(result)),
                 result["peak_memory_bytes"] / 1e9,
                 growth,
             )
@@ -107,9 +110,8 @@ def size() -> None:
 def ranks() -> None:
     heading("cells of B", "ms on 1 rank", "on 2", "speed-up")
     for cells in (12, 20):
-        one, two = (
-            1000 * run["seconds_per_step"] for run in quickest(*((B | {"mesh.cells": cells}, 12, n) for n in (1, 2)))
-        )
+        case = simulation_1(B | {"mesh.cells": cells}, 12)
+        one, two = map(milliseconds, quickest(partial(run, case, 1), partial(run, case, 2)))
         row(cells, round(one), round(two), one / two)
 
 
@@ -125,14 +127,8 @@ def stiff() -> None:
         meshes |= {f"`{name}.msh` refined {n}×": keys | {"mesh.refine": n} for n in refinements}
     heading("mesh", "unknowns", "most iterations, α = 1", "α = 0.02")
     for name, keys in meshes.items():
-        runs = [measure(keys | {"coefficients.alpha": alpha}, 3) for alpha in (1, 0.02)]
+        runs = [run(simulation_1(keys | {"coefficients.alpha": alpha}, 3)) for alpha in (1, 0.02)]
         row(name, runs[0]["dofs"], *(run["table"]["linear_iterations"].max() for run in runs))
-
-
-def best_times(*jobs: tuple) -> list[float]:
-    """In ms a step."""
-    rounds = [[run(*job)["seconds_per_step"] for job in jobs] for _ in range(3)]
-    return [1000 * min(times) for times in zip(*rounds, strict=True)]
 
 
 def full() -> None:
@@ -145,10 +141,10 @@ def full() -> None:
             "initial.u": ["0.1*cos(x/(5 nm))", "0.1*sin(x/(5 nm))", 0.1],
         }
         steps = {"above Tc": nickel(sizes, hot), "below Tc": nickel(sizes), "laser pulse": nickel(sizes, laser=True)}
-        times = best_times(*((case,) for case in steps.values()))
+        times = best_times(*steps.values())
         for (name, case), ours in zip(steps.items(), times, strict=True):
             short = llb.load_case(case, {"time.end": 12 * case.time.step})
-            plain = 1000 * run(short, 1, {"LLB_ASSEMBLY": "firedrake"})["seconds_per_step"]
+            plain = milliseconds(run(short, 1, {"LLB_ASSEMBLY": "firedrake"}))
             row(" × ".join(map(str, sizes)), name, ours, ours / times[0], plain, plain / ours)
 
 
@@ -156,8 +152,8 @@ def turning() -> None:
     heading("`bdf2` on", "ms a step, steady current", "turning current", "ratio")
     for name, keys in PROBLEMS.items():
         currents = [[f"1e4*cos({angle})", f"1e4*sin({angle})", 0][: 2 + (name == "B")] for angle in (0.3, "1e5*t")]
-        keys = keys | {"scheme.name": "bdf2", "time.end": 1.2e-5}
-        steady, turned = best_times(*((llb.load_case("simulation-1", keys | {"current.nu": nu}),) for nu in currents))
+        cases = [simulation_1(keys | {"scheme.name": "bdf2", "current.nu": nu}, 12) for nu in currents]
+        steady, turned = best_times(*cases)
         row(name, steady, turned, turned / steady)
 
 
@@ -169,7 +165,7 @@ def small() -> None:
     metal = {"material.temperature": 412, "material.exchange_stiffness": 7e-12, "time.step": "2.5 fs"}
     noisy = ten | {"noise.seed": 1, "scheme.name": "midpoint", "field.demagnetising": True}
     cases = {
-        "Simulation 1": (llb.load_case("simulation-1", A | {"mesh.cells": 16, "time.end": 1e-5}), paper),
+        "Simulation 1": (simulation_1(A | {"mesh.cells": 16}, 10), paper),
         "nickel": (nickel([16, 16], ten), metal),
         "with a laser": (nickel([16, 16], ten, laser=True), metal | {"laser.fluence": 7, "laser.duration": "70 fs"}),
         "with noise and the stray field": (nickel([16, 16], noisy), metal | {"noise.seed": 2}),
