@@ -159,7 +159,7 @@ def turning() -> None:
 
 def small() -> None:
     """Whole commands, with warm kernels; then the same with other values of some parameters."""
-    heading("ten steps of", "seconds", "importing Firedrake", "difference", "kernels", "more with new values")
+    heading("ten steps of", "seconds", "importing Firedrake", "difference", "kernels so far", "more with new values")
     ten = {"time.end": "50 fs"}
     paper = {"coefficients.alpha": 0.7, "coefficients.sigma": 2e-6, "current.nu": [3e3, 0], "time.step": 5e-7}
     metal = {"material.temperature": 412, "material.exchange_stiffness": 7e-12, "time.step": "2.5 fs"}

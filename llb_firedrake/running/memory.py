@@ -15,17 +15,18 @@ from .capacity import available_memory
 PER_RANK = 0.3e9  # Python, Firedrake and PETSc
 PER_CELL = {1: 300, 2: 550, 3: 1400}  # the mesh
 PAIRS = {(1, 1): 3, (1, 2): 4, (2, 1): 7, (2, 2): 11.5, (3, 1): 15, (3, 2): 28.75}  # a node's neighbours
-PER_NODE, PER_PAIR, PER_PAIR_MULTIGRID = 900, 125, 200  # fitted to benchmarks/speed.py
+PER_NODE, PER_PAIR, PER_COMPACT_PAIR, PER_PAIR_MULTIGRID = 900, 125, 60, 200  # fitted to benchmarks/speed.py
 
 
-def estimate(case: Case, dimension: int, cells: int, ranks: int, multigrid: bool = False) -> float:
-    """Peak bytes, summed over the ranks."""
+def estimate(case: Case, dimension: int, cells: int, ranks: int, pc_type: str = "python") -> float:
+    """Peak bytes, summed over the ranks. The default preconditioner is the leanest."""
     case = case.for_dimension(dimension)
     degree, stages = case.degree, case.stages
     nodes = cells * degree**dimension / math.factorial(dimension)
     pairs = PAIRS[dimension, degree] * (2.3 if case.scheme.name == "bdf2" and case.nu and not case.full else 1)
     per_node = PER_NODE * (1.5 if case.scheme.name == "nonlinear" else 1)
-    per_node += pairs * (PER_PAIR + multigrid * PER_PAIR_MULTIGRID)
+    is_compact = pc_type == "python" and not any(stage.full or stage.scheme.name == "nonlinear" for stage in stages)
+    per_node += pairs * (PER_COMPACT_PAIR if is_compact else PER_PAIR + (pc_type == "mg") * PER_PAIR_MULTIGRID)
     if any(stage.full or stage.is_timeless for stage in stages):  # the exchange's matrix is kept beside the step's
         per_node += PER_NODE + 72 * pairs + any(stage.heat for stage in stages) * (400 + 40 * pairs)
     total = ranks * PER_RANK + cells * PER_CELL[dimension] + nodes * per_node
