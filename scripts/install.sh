@@ -183,7 +183,7 @@ build() {
     mkdir -p "$stamps"
     # A launcher's variables would make the build's MPI probes join the caller's job.
     unset "${!OMPI_@}" "${!PMIX_@}" "${!PMI_@}" "${!SLURM_@}" PETSC_DIR PETSC_ARCH PYTHONPATH
-    [[ -e $stamps/firedrake ]] || say "building Firedrake, once: 10 to 25 minutes on two cores. Logs: $logs"
+    [[ -e $stamps/firedrake ]] || say "building Firedrake, once: 10 to 20 minutes on two cores. Logs: $logs"
     install_debian_packages "1/5 Debian's packages (1 minute)" "$no_build" "${debian_packages[@]}"
     export PATH=$venv/bin:/usr/bin:/bin:$PATH OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     cd "$venv"
@@ -198,7 +198,7 @@ build() {
     } &
     local alongside=$!
     trap 'wait' EXIT # after a failure, leave nothing running that holds the lock
-    stage petsc "3/5 PETSc (6 minutes)" build_petsc
+    stage petsc "3/5 PETSc (5 to 10 minutes)" build_petsc
     stage petsc4py "4/5 petsc4py (2 minutes)" build_petsc4py
     wait "$alongside"
     logged bytecode "    Python's bytecode, alongside" make_bytecode &
