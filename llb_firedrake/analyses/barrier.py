@@ -11,9 +11,9 @@ from ..case.units import BOLTZMANN
 from ..errors import InputError, SolverError
 from ..model import History, Model
 from ..model.history import Record
-from ..model.means import MEAN_OF_U
-from ..parallel import maxima
-from ..physics.nodal import Nodal, lengths, ratios, times
+from ..model.means import vector_columns
+from ..parallel import maxima, sums
+from ..physics.nodal import Nodal, lengths, ratios, set_vectors, times, vectors
 from ..solvers.methods import Work
 from .base import Description, Products, Shape
 from .climbing import Climber
@@ -55,7 +55,8 @@ class Barrier(Relax):
         assert model.case.barrier
         self._count = model.case.barrier.images
         if PATH not in history.present:
-            space = fd.VectorFunctionSpace(model.discretisation.mesh, "CG", model.case.degree, dim=3 * self._count)
+            components = model.discretisation.unknowns * self._count
+            space = fd.VectorFunctionSpace(model.discretisation.mesh, "CG", model.case.degree, dim=components)
             history.add_field(PATH, space)
         super().__init__(model, history)
         self._kept_terrain: Terrain | None = None
@@ -76,12 +77,13 @@ class Barrier(Relax):
             raise SolverError(self._why_unfinished(phase))
 
         self._new.assign(self.history.present)
-        path = self._new[PATH].dat.data_ro.reshape(-1, self._count, 3).swapaxes(0, 1).copy()
+        stored = self._new[PATH].dat.data.reshape(-1, self._count, 3).swapaxes(0, 1)
+        path = stored.copy()
         tasks = (self._keep_start, self._join_ends, self._find_the_top, self._climb, self._settle)
         iterations = tasks[phase](path)
         progress["path_iterations"] += iterations
-        self._new[PATH].dat.data_wo[:] = path.swapaxes(0, 1).reshape(-1, 3 * self._count)
-        self._new.u.dat.data_wo[:] = path[progress["top"]]
+        stored[:] = path
+        set_vectors(self._new.u, path[progress["top"]])
         self.history.push(self._new)
         return Work(0, iterations)
 
@@ -113,8 +115,8 @@ class Barrier(Relax):
 
     def _keep_start(self, path: Path) -> int:
         """The other end takes its turn as u."""
-        path[0] = self.history.present.u.dat.data_ro
-        path[-1] = self.history.present["to"].dat.data_ro
+        path[0] = vectors(self.history.present.u)
+        path[-1] = vectors(self.history.present["to"])
         path[-1, self.model.frozen] = path[0, self.model.frozen]
         self.history.measures = {}
         self.history.progress |= {"phase": Phase.RELAX_END, "top": self._count - 1}
@@ -122,7 +124,7 @@ class Barrier(Relax):
 
     def _join_ends(self, path: Path) -> int:
         present = self.history.present
-        start, end = path[0].copy(), present.u.dat.data_ro.copy()
+        start, end = path[0].copy(), vectors(present.u).copy()
         path[-1] = end
         terrain = self._terrain(path)
         if terrain.largest(end - start) <= max(SAME * terrain.size, 1e-6):
@@ -131,7 +133,7 @@ class Barrier(Relax):
                 "one of the two is no minimum at this field and temperature; the table's last row has that state"
             )
         if "via" in present:
-            via = present["via"].dat.data_ro
+            via = vectors(present["via"])
             length = (lengths(start) + lengths(end)) / 2
             via = times(ratios(length, lengths(via), lengths(via) > 0, elsewhere=0.0), via)
             via = np.where(lengths(via)[:, None] > 0, via, self.model.length.retracted(start + end) / 2)
@@ -252,15 +254,14 @@ class Barrier(Relax):
     def _rows(self, path: Path, energies: np.ndarray) -> list[Record]:
         terrain = self._terrain(path)
         model = self.model
-        sites = model.coefficients.sites
-        volumes = sites.at_nodes(sites.volumes * model.coefficients.at_sites(lambda c: c.presence))
+        mean_weights = model.mean_weights()
         rows = []
         for n, distance in enumerate(distances(terrain, path)):
             row = {"image": n, "distance": float(distance), "energy": float(energies[n])}
             if model.case.material:
                 row["energy_si"] = self._unit_of_energy * row["energy"]
-            *moments, volume = model.comm.allreduce(np.array([*volumes @ path[n], volumes.sum()]))
-            row |= {name: float(moment / volume) for name, moment in zip(MEAN_OF_U, moments, strict=True)}
+            for pattern, weights in mean_weights.items():
+                row |= vector_columns(f"{pattern}_mean", sums(model.comm, weights @ path[n]))
             row["norm_min"] = self._shortest(path[n])
             rows.append(row | {"torque": terrain.torque(terrain.slope(path[n]))})
         return rows
@@ -273,6 +274,7 @@ class Barrier(Relax):
         discretisation = model.discretisation
         is_magnetic = np.isin(discretisation.regions.number[: discretisation.owned_cells], model.coefficients.magnets)
         cells = self.history.present.u.dat.data_ro_with_halos[discretisation.cell_nodes[np.flatnonzero(is_magnetic)]]
+        cells = cells[..., :3]  # sublattice a, which every magnet has
         jump = np.linalg.norm(cells[:, :, None] - cells[:, None], axis=-1).max(initial=0.0)
         if maxima(model.comm, jump) > UNRESOLVED * size * model.case.degree:
             model.notes.warn(

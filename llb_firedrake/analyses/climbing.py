@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..parallel import sums
-from ..physics.nodal import Nodal, times
+from ..physics.nodal import Nodal, set_vectors, times
 from ..solvers.lbfgs import LBFGS
 from ..solvers.lobpcg import Eigenpair
 from .curvature import Curvature
@@ -120,7 +120,7 @@ class Climber:
 
     def _linearise(self, u: Nodal) -> None:
         landscape = self._terrain.landscape
-        landscape.u.dat.data_wo[:] = u
+        set_vectors(landscape.u, u)
         landscape.choose_coordinates()
         self._curvature.linearise(landscape.energy.gradient())
 

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-from ufl import dot
 
 from ..assembly import IntegralAssembler, MatrixAssembler
+from ..model import Model
 from ..model.energy import multiplied
 from ..parallel import sums
-from ..physics.nodal import Nodal, across, dots, lengths, times
-from ..physics.randomness import START, Stream, site_names
+from ..physics.nodal import Nodal, across, directions_of, dots, lengths, set_vectors, times, vectors
 from ..solvers.lobpcg import Eigenpair, Operator, lowest_eigenpair
 from .landscape import Landscape
 
@@ -18,6 +17,11 @@ ACCURACY = 1e-3  # of the residual, relative to the curvature
 MOST_ITERATIONS = 20_000
 SOME_DIRECTION = np.array([0.48, 0.6, 0.64])  # along no axis or diagonal
 ROUGHNESS = 0.3  # of the first guess, which is otherwise uniform, as the lowest modes are smooth
+
+
+def some_direction(model: Model) -> Nodal:
+    """One that is the same all over the body, and in which coupled sublattices can move together."""
+    return np.outer(model.coefficients.alignments(), SOME_DIRECTION)
 
 
 class Curvature:
@@ -31,24 +35,22 @@ class Curvature:
         self._model = model = landscape.model
         self._mass = None
         if not model.dx.lumped:
-            product = dot(fd.TrialFunction(model.space), fd.TestFunction(model.space))
-            self._mass = MatrixAssembler(model.discretisation, model.equation.weight * product * model.dx)()
+            product = model.mass_form(fd.TrialFunction(model.space), fd.TestFunction(model.space))
+            self._mass = MatrixAssembler(model.discretisation, product)()
         self._change = fd.Function(model.space)
         self._room = model.discretisation.vector()
-        sites = model.coefficients.sites
-        normals = sites.at_nodes(Stream(START).normals(site_names(sites), 1, 3))  # the same on any number of ranks
-        self.guess = times(model.is_free, SOME_DIRECTION + ROUGHNESS * normals)
+        self.guess = times(model.is_free, some_direction(model) + ROUGHNESS * model.normals(1, 3))
 
     def linearise(self, force: Nodal) -> None:
         """At the landscape's u, where E′ is `force`."""
-        u = self._landscape.u.dat.data_ro
+        u = vectors(self._landscape.u)
         self._directions = self._landscape.directions(u)
         self._tension = -dots(force, self._directions) / np.maximum(lengths(u), 1e-300)
         self._landscape.energy.linearise()
 
     def action(self, v: Nodal) -> Nodal:
         """The integrals of W v against the basis functions."""
-        self._change.dat.data_wo[:] = self._allowed(v)
+        set_vectors(self._change, self._allowed(v))
         product = self._landscape.energy.hessian_action(self._change)
         return self._allowed(product + times(self._tension, across(v, self._directions)))
 
@@ -56,7 +58,7 @@ class Curvature:
         """The same of v itself."""
         if self._mass is None:
             return times(self._model.masses, v)
-        self._change.dat.data_wo[:] = v
+        set_vectors(self._change, v)
         return self._allowed(multiplied(self._mass, self._change, self._room))
 
     def along(self, v: Nodal) -> float:
@@ -67,7 +69,7 @@ class Curvature:
     def of_the_exchange(self, v: Nodal) -> float:
         """The exchange's part in that curvature."""
         square = sums(self._model.comm, np.vdot(v, self.weighted(v)))
-        self._change.dat.data_wo[:] = v
+        set_vectors(self._change, v)
         return 2 * self._exchange_energy()["exchange"] / square
 
     def lowest(self) -> Eigenpair:
@@ -110,12 +112,15 @@ class Curvature:
 
     def lowest_of_each_node(self) -> tuple[np.ndarray, Nodal]:
         """For nodes that do not interact: each one's lowest curvature, and its direction."""
-        nodes, components = self.guess.shape
-        columns = [self.action(np.tile(axis, (nodes, 1))) for axis in np.eye(components)]
-        blocks = np.stack(columns, axis=2) * self._landscape.inverse_masses[:, None, None]
-        self._model.length.hold(blocks, self._directions)
-        values, vectors = np.linalg.eigh(blocks)
-        return values[:, 0], vectors[:, :, 0]
+        model = self._model
+        nodes, size = self._change.dat.data_ro.shape
+        columns = [self.action(np.tile(axis, nodes).reshape(-1, 3)).reshape(nodes, size) for axis in np.eye(size)]
+        scales = np.sqrt(self._landscape.inverse_masses).repeat(3).reshape(nodes, size)
+        blocks = scales[:, :, None] * np.stack(columns, axis=2) * scales[:, None, :]
+        model.length.hold(blocks, self._directions)
+        values, eigenvectors = np.linalg.eigh(blocks)
+        ways = directions_of(scales * eigenvectors[:, :, 0]).reshape(-1, 3)
+        return values[:, 0], ways
 
     def _allowed(self, v: Nodal) -> Nodal:
         return times(self._model.is_free, self._model.length.allowed_change(v, self._directions))

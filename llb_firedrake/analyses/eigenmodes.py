@@ -9,7 +9,6 @@ import scipy.linalg
 from ..errors import SolverError
 from ..parallel import maxima, sums
 from ..physics.nodal import Nodal
-from ..physics.randomness import START, Stream, site_names
 from ..solvers.eigenvalues import Subspace, dominant_subspace
 from .resolvent import Resolvent
 
@@ -114,8 +113,7 @@ def _whole_basis(resolvent: Resolvent, projections: np.ndarray, unknowns: int) -
 
 def _random_vector(resolvent: Resolvent, occasion: int) -> Nodal:
     """The same on any number of ranks."""
-    sites = resolvent.model.coefficients.sites
-    normals = sites.at_nodes(Stream(START).normals(site_names(sites), 2 + occasion, 6))
+    normals = resolvent.model.normals(2 + occasion, 6)
     if np.iscomplexobj(resolvent.like):
         return resolvent.motions.allowed(normals[:, :3] + 1j * normals[:, 3:])
     return resolvent.motions.allowed(normals[:, :3])

@@ -9,7 +9,7 @@ from ..errors import SolverError
 from ..model import Model
 from ..model.energy import FreeEnergy
 from ..parallel import maxima
-from ..physics.nodal import Mask, Nodal, across, dots, lengths, ratios, squares, times
+from ..physics.nodal import Mask, Nodal, across, dots, lengths, ratios, set_vectors, squares, times, vectors
 
 Move = np.ndarray  # for each node, a turn of u and then a change of its length; also a gradient by those
 
@@ -30,7 +30,7 @@ class Landscape:
     def choose_coordinates(self) -> None:
         """For the present u. They hold until this is called again."""
         means = self.model.coefficients.node_means
-        square = squares(self.u.dat.data_ro)
+        square = squares(vectors(self.u))
         mu = means(lambda c: c.mu)
         kappa = means(lambda c: c.kappa)
         along = kappa * (3 * square + mu)
@@ -42,6 +42,7 @@ class Landscape:
         keeps_its_length = self.model.length.turning(is_ordered & is_near_equilibrium & is_stiff)
         self.turns: Mask = keeps_its_length & self.model.is_free
 
+        sideways += means(lambda c: c.molecular)  # which need not be overcome, as sublattices turn together
         sideways += self.tolerance + np.where(self.turns, 0.0, kappa * (3 * square + abs(mu)))
         self.softness_across = self.inverse_masses / sideways
         softness_along = self.inverse_masses / (sideways + abs(along))
@@ -49,8 +50,7 @@ class Landscape:
 
     def softness(self) -> Move:
         """Near the inverse of the Hessian's diagonal."""
-        components = self.model.discretisation.unknowns
-        return np.column_stack([*[self.softness_across] * components, self.softness_along])
+        return np.column_stack([*[self.softness_across] * 3, self.softness_along])
 
     def directions(self, u: Nodal) -> Nodal:
         """u/|u|, and zero at a node that does not turn."""
@@ -66,13 +66,13 @@ class Landscape:
 
     def gradient(self) -> Move:
         """At the present u."""
-        return self.as_move(self.energy.gradient(), self.u.dat.data_ro)
+        return self.as_move(self.energy.gradient(), vectors(self.u))
 
     def gradient_after(self, start: Nodal, move: Move) -> Move:
         """Sets u to the start, turned and stretched by a move."""
         turned = start + move[:, :-1]
         wanted = lengths(start) + move[:, -1]
-        self.u.dat.data_wo[:] = times(ratios(wanted, lengths(turned), self.turns, elsewhere=1.0), turned)
+        set_vectors(self.u, times(ratios(wanted, lengths(turned), self.turns, elsewhere=1.0), turned))
         return self.gradient()
 
     def torque(self, gradient: Move) -> float:

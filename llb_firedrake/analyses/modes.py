@@ -5,7 +5,6 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-from ufl import dot
 
 from ..assembly import VectorAssembler
 from ..case.values import without_tesla
@@ -15,6 +14,7 @@ from ..model.findings import Findings
 from ..model.history import Record
 from ..model.small_motions import SmallMotions
 from ..parallel import sums
+from ..physics.calculus import joined
 from ..solvers.eigenvalues import slepc
 from ..solvers.methods import Work
 from .base import Description, Products, Shape
@@ -156,12 +156,12 @@ class Modes(Relax):
         """The mean of v, and the mean power  (ω/2) μ₀ ∫ Ms b·Im v."""
         model = self.model
         assert self._modes.drive and self._modes.frequencies
-        coefficients = model.coefficients
-        b = model.equation.vector([without_tesla(part) for part in self._modes.drive])
-        form = model.equation.weight * dot(b + fd.Constant([0.0] * 3), fd.TestFunction(model.space)) * model.dx
+        b = model.equation.vector([without_tesla(part) for part in self._modes.drive]) + fd.Constant([0.0] * 3)
+        form = model.mass_form(joined([b] * model.sublattices), fd.TestFunction(model.space))
         load = VectorAssembler(model.discretisation, form)(model.discretisation.vector()).array_r.reshape(-1, 3).copy()
-        volumes = coefficients.sites.at_nodes(coefficients.sites.volumes * coefficients.at_sites(lambda c: c.presence))
-        means = np.einsum("n,ij->inj", volumes / sums(model.comm, volumes.sum()), np.eye(3))
+        weights = model.mean_weights()
+        names = [pattern.format(axis) for pattern in weights for axis in "xyz"]
+        means = [np.outer(values, axis) for values in weights.values() for axis in np.eye(3)]
         omegas = [2 * math.pi * frequency for frequency in self._modes.frequencies]
 
         resolvent = Resolvent(self._motions)
@@ -170,8 +170,8 @@ class Modes(Relax):
         rows = []
         for frequency, (*mean, work) in zip(self._modes.frequencies, found, strict=True):
             row = {"frequency": frequency}
-            for axis, part in zip("xyz", mean, strict=True):
-                row |= {f"u{axis}_amplitude": float(abs(part)), f"u{axis}_phase": float(np.angle(part))}
+            for name, part in zip(names, mean, strict=True):
+                row |= {f"{name}_amplitude": float(abs(part)), f"{name}_phase": float(np.angle(part))}
             rows.append(row | {"power": float(math.pi * frequency * unit * work.imag)})
         if min(mode["decay_rate"] for mode in self.history.records["modes"]) < -NEUTRAL * resolvent.rate:
             model.notes.warn(

@@ -4,10 +4,9 @@ import math
 
 import firedrake as fd
 import numpy as np
-from ufl import dot, grad
 
-from ..assembly.sparse import from_rows
 from ..model import Model
+from ..model.stiffness import isotropic_stiffness
 from ..physics.coefficient_fields import Local
 from ..physics.nodal import Nodal, across, times
 from ..solvers.linear import LinearSolver
@@ -27,6 +26,7 @@ MOST_FACTORING_RANKS = 4
 class Preconditioner:
     """S = Z∥⁻¹ + P (Z⊥⁻¹ − Z∥⁻¹) P,  where P projects across u, and  Z = σ⟨∇v, ∇χ⟩ + ⟨a v, χ⟩  for each component.
 
+    Z also has the bonds and the coupling of the sublattices; see model/stiffness.py.
     a⊥ bounds the fields that resist a turn of u, and a∥ has the stiffness of its length too. Where that is held, Z∥⁻¹
     is zero. `field` is the largest a⊥, in A/m with a material.
     """
@@ -45,7 +45,7 @@ class Preconditioner:
             exchange = c.sigma * (wavenumber**2 + (math.pi / longest) ** 2)
             dmi = (c.dmi_bulk + c.dmi_interfacial) ** 2 / np.maximum(c.sigma, 1e-300)
             zeeman = np.maximum(applied / max(size, 0.01), c.kappa * c.mu)
-            return exchange + dmi + zeeman + abs(c.lambda_) + 2 * abs(c.cubic) + shape * c.saturation
+            return exchange + dmi + zeeman + abs(c.lambda_) + 2 * abs(c.cubic) + shape * c.saturation / c.share
 
         def against_a_stretch(c: Local) -> np.ndarray:
             return 2 * c.kappa * np.maximum(-c.mu, size**2)
@@ -74,15 +74,7 @@ class _ScalarSolver:
     """Z⁻¹ for one a at each node, on the nodes that are free."""
 
     def __init__(self, model: Model, stiffness: np.ndarray) -> None:
-        eq = model.equation
-        v = fd.TrialFunction(model.discretisation.scalars)
-        chi = fd.TestFunction(model.discretisation.scalars)
-        exchange = eq.weight * eq.sigma + fd.Constant(0.0)
-        matrix = fd.assemble(exchange * dot(grad(v), grad(chi)) * fd.dx, mat_type="aij").petscmat
-        if model.coupling:
-            rows = model.coupling.bonds.links.copy()
-            rows.data[:] = model.coupling.strengths.entries
-            matrix.axpy(1.0, from_rows(rows, model.discretisation.owned_nodes, model.comm))
+        matrix = isotropic_stiffness(model)
         diagonal = matrix.getDiagonal()
         diagonal.array[:] += stiffness * model.masses
         matrix.setDiagonal(diagonal)
@@ -90,7 +82,7 @@ class _ScalarSolver:
         matrix.scale(1 / self._unit)
         matrix.zeroRowsColumns((np.flatnonzero(~model.is_free) + matrix.owner_range[0]).astype(fd.PETSc.IntType))
         matrix.setOption(fd.PETSc.Mat.Option.SPD, True)
-        is_small = model.body.nodes <= MOST_FACTORED_NODES[model.facts.dimension]
+        is_small = matrix.size[0] <= MOST_FACTORED_NODES[model.facts.dimension]
         options = FACTORS if is_small and model.comm.size <= MOST_FACTORING_RANKS else ONE_CYCLE
         self._solver = LinearSolver(matrix, "the Hessian's preconditioner", "hessian_", options, from_guess=False)
         self._unknown, self._load = matrix.createVecs()

@@ -9,7 +9,7 @@ from ..case.sections import Relax as Settings
 from ..errors import SolverError
 from ..model import History, Model
 from ..parallel import maxima
-from ..physics.nodal import across, lengths
+from ..physics.nodal import across, lengths, vectors
 from ..physics.scales import torque_tolerance
 from ..solvers.lbfgs import LBFGS
 from ..solvers.methods import Work
@@ -90,7 +90,7 @@ class Relax(Analysis):
 
     def _iterate(self, search: LBFGS) -> None:
         landscape = self._landscape
-        start = landscape.u.dat.data_ro.copy()
+        start = vectors(landscape.u).copy()
         move = search.direction()
         move[:, :-1] = across(move[:, :-1], landscape.directions(start))
         length = lengths(start)

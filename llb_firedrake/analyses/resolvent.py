@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import SolverError
 from ..model.small_motions import SmallMotions
 from ..parallel import maxima, sums
-from ..physics.nodal import Nodal, lengths
+from ..physics.nodal import Nodal, lengths, set_vectors, vectors
 from ..solvers.operators import Inverse
 from .preconditioner import Preconditioner
 
@@ -30,7 +30,7 @@ class Resolvent:
         mobility = model.coefficients.largest(lambda c: np.hypot(c.gamma * size, c.alpha_perp))
         self.rate = mobility * self._preconditioner.field
         self.shift = SHIFT * self.rate
-        self.like = np.zeros(motions.u.dat.data_ro.shape, complex if any(wavevector) else float)
+        self.like = np.zeros(vectors(motions.u).shape, complex if any(wavevector) else float)
         name = "the linear solve for small motions"
         self.solve = Inverse(model.comm, self._shifted, self.precondition, self.like, name, "modes_", TOLERANCE)
 
@@ -61,7 +61,7 @@ class Resolvent:
         """
         model = self.model
         motions = self.motions
-        start = motions.u.dat.data_ro.copy()
+        start = vectors(motions.u).copy()
         size = model.body.largest(motions.u) or 1.0
         for _ in range(MOST_NEWTON_STEPS):
             motions.linearise()
@@ -71,11 +71,11 @@ class Resolvent:
                 step = self.solve(-motions.imbalance)
             except SolverError:  # far from an equilibrium, J may be indefinite or singular
                 return False
-            u = motions.u.dat.data_ro
+            u = vectors(motions.u)
             longest, distance = maxima(model.comm, [lengths(v).max(initial=0.0) for v in (step, u + step - start)])
             if distance > reach * size:
                 return False
-            motions.u.dat.data_wo[:] = model.length.moved(u, step / max(longest / (LONGEST_STEP * size), 1.0))
+            set_vectors(motions.u, model.length.moved(u, step / max(longest / (LONGEST_STEP * size), 1.0)))
         return False
 
     def _shifted(self, v: Nodal) -> Nodal:

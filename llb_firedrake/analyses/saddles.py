@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..parallel import maxima, sums
-from ..physics.nodal import Nodal, dots, lengths, squares, times
+from ..physics.nodal import Nodal, dots, lengths, squares, times, vectors
 from .curvature import Curvature
 from .landscape import Landscape
 
@@ -39,7 +39,7 @@ class SaddleTest:
     def escape(self, way: Nodal) -> bool:
         """Move u along a way for as long as the energy falls. False if it does not fall at all."""
         model = self._model
-        start = self._u.dat.data_ro.copy()
+        start = vectors(self._u).copy()
         equilibrium = math.sqrt(max(model.coefficients.largest(lambda c: -c.mu), 0))
         length = max(model.body.largest(self._u), equilibrium) or 1.0
         move = length * self._landscape.as_move(way, start)
@@ -54,7 +54,7 @@ class SaddleTest:
         return reached > 0
 
     def _softest(self, force: Nodal) -> tuple[float, Nodal]:
-        u = self._u.dat.data_ro
+        u = vectors(self._u)
         curvature, way, has_converged = self._curvature.lowest()
         if not has_converged and curvature >= -self._tolerance:
             self._model.notes.warn("the test for a saddle did not converge, so an equilibrium may be no minimum")
@@ -82,17 +82,18 @@ class SaddleTestForEachNode(SaddleTest):
         return False
 
     def _softest(self, force: Nodal) -> tuple[float, Nodal]:
-        u = self._u.dat.data_ro
+        u = self._u.dat.data_ro  # with a row for each grain, as all arrays here
         curvatures, ways = self._curvature.lowest_of_each_node()
-        slopes = dots(force, ways)
-        is_sloping = abs(slopes) * self._landscape.inverse_masses > ROUNDING * self._tolerance
-        sides = np.where(is_sloping, -slopes, dots(self._curvature.guess, ways))
+        ways = ways.reshape(u.shape)
+        slopes = dots(force.reshape(u.shape), ways)
+        is_sloping = abs(slopes) > ROUNDING * self._tolerance * self._model.masses[:: self._model.sublattices]
+        sides = np.where(is_sloping, -slopes, dots(self._curvature.guess.reshape(u.shape), ways))
         ways = times(np.copysign(1.0, sides), ways)
         length = lengths(u)
         is_seed = (length > 0) & (length < SEED)
         ways[is_seed] = times(1 / length[is_seed], u[is_seed])
         lowest = -maxima(self._model.comm, -curvatures.min(initial=np.inf))
-        return lowest, times(curvatures < -self._tolerance, ways)
+        return lowest, times(curvatures < -self._tolerance, ways).reshape(-1, 3)
 
 
 def saddle_test(landscape: Landscape) -> SaddleTest:

@@ -9,6 +9,7 @@ from ..case import Time
 from ..model import History, Model, State
 from ..model.findings import Findings
 from ..model.small_motions import SmallMotions
+from ..physics.nodal import set_vectors, vectors
 from ..schemes.full.bdf2 import FullBDF2
 from .eigenmodes import Mode, slowest_modes
 from .resolvent import Resolvent
@@ -54,7 +55,7 @@ class Settling:
     def advance(self, measures: dict[str, float]) -> Outcome:
         """`measures` is empty at the start of a search, and again at its end."""
         u = self._new.u
-        start = u.dat.data_ro.copy()
+        start = vectors(u).copy()
         self._motions.linearise()
         resolvent = Resolvent(self._motions)
         if resolvent.balance(self._tolerance, REACH):
@@ -65,7 +66,7 @@ class Settling:
             if "longest_step" not in measures:
                 measures["longest_step"] = LONGEST_TURN / abs(mode.eigenvalue)
                 start = self._kicked(mode, start)
-        u.dat.data_wo[:] = start
+        set_vectors(u, start)
         step = measures.get("next_step", FIRST_STEP / resolvent.rate)
         measures["next_step"] = self._follow(step, measures.get("longest_step", LONGEST_STEP / resolvent.rate))
         return Outcome(STEPS)
@@ -73,7 +74,7 @@ class Settling:
     def _kicked(self, mode: Mode, start: np.ndarray) -> np.ndarray:
         """The equilibrium, moved along a mode to the side on which u was before."""
         model = self._model
-        equilibrium = self._new.u.dat.data_ro
+        equilibrium = vectors(self._new.u)
         side = model.comm.allreduce(np.vdot(start - equilibrium, mode.shape.real))
         is_clear = abs(side) > 1e-6 * model.comm.allreduce(np.vdot(mode.shape.real, mode.shape.real))
         size = model.body.largest(self._new.u) or 1.0

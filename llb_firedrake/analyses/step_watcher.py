@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 from ..model.findings import advised_step
 from ..model.statistics_step import statistics_step
 from ..parallel import sums
-from ..physics.nodal import Nodal, across, squares, times
+from ..physics.nodal import Nodal, across, squares, times, vectors
 from ..physics.precession import local_rates, wave_rate
 from ..schemes import Scheme
 from ..schemes.full.vanishing import SMALLEST
@@ -92,7 +92,7 @@ class StepWatcher:
 
     def _add_motion(self, weight: int) -> None:
         """A motion that turns by θ in a step has second differences θ times as large as its first."""
-        new, old, older = (level.u.dat.data_ro for level in self._history.levels)
+        new, old, older = (vectors(level.u) for level in self._history.levels)
         directions = times(1 / np.sqrt(np.maximum(squares(old), 1e-300)), old)
         # The stiff length need not be resolved.
         last = across(new - old, directions)
@@ -118,6 +118,7 @@ class StepWatcher:
         """In rad/s, of a spin wave that is as rough as this change of u."""
         coefficients = self._model.coefficients
         x, product = self._stiffness.createVecs()
+        change = change.reshape(-1, self._model.discretisation.unknowns)
         slopes = 0.0
         for component in change.T:
             x.array_w[:] = component

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..parallel import maxima, sums
 from ..physics.nodal import Nodal, across, directions_of, dots, lengths, ratios, squares, times
-from .curvature import SOME_DIRECTION
+from .curvature import some_direction
 from .terrain import Terrain
 
 Path = np.ndarray  # [image, node, component]
@@ -27,13 +27,11 @@ def joined(terrain: Terrain, start: Nodal, end: Nodal, count: int) -> Path:
     cosines = np.where(lengths(last) > 0, dots(first, last), 1.0)
     sideways = across(last, first)
     angles = np.arctan2(lengths(sideways), cosines)
-    towards = directions_of(
-        sideways + times(OPPOSED * np.maximum(-cosines, 0), across(SOME_DIRECTION + 0 * first, first))
-    )
+    towards = directions_of(sideways + times(OPPOSED * np.maximum(-cosines, 0), across(some_direction(model), first)))
 
     extents = np.subtract(model.facts.upper, model.facts.lower)
     offsets = (model.discretisation.positions - model.facts.lower) / extents - 0.5
-    lead = LEAD * 2 * offsets @ extents**2 / (extents**2).sum()
+    lead = (LEAD * 2 * offsets @ extents**2 / (extents**2).sum()).repeat(model.sublattices)
     if sums(model.comm, model.masses @ angles) < terrain.mass * maxima(model.comm, angles.max(initial=0.0)) / 2:
         lead[:] = 0  # only a texture changes, and a lead would shift it
     path = np.empty((count, *start.shape))

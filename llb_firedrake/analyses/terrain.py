@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import SolverError
 from ..parallel import maxima, sums
-from ..physics.nodal import Nodal, directions_of, lengths, times
+from ..physics.nodal import Nodal, directions_of, lengths, set_vectors, times
 from .landscape import Landscape
 from .preconditioner import Preconditioner
 
@@ -23,12 +23,12 @@ class Terrain:
 
     def energy(self, u: Nodal) -> float:
         """E(u)."""
-        self.landscape.u.dat.data_wo[:] = u
+        set_vectors(self.landscape.u, u)
         return math.fsum(self.landscape.energy.parts().values())
 
     def slope(self, u: Nodal) -> Nodal:
         """The part of E′(u) that can move u."""
-        self.landscape.u.dat.data_wo[:] = u
+        set_vectors(self.landscape.u, u)
         return self.allowed(self.landscape.energy.gradient(), u)
 
     def torque(self, slope: Nodal) -> float:

@@ -63,7 +63,10 @@ class ScaledRows(NamedTuple):
 
 
 class Linked(NamedTuple):
-    """A matrix with the pattern of some links. Each block is a multiple of the identity, plus any other."""
+    """A matrix with the pattern of some links. Each block is a multiple of the identity, plus any other.
+
+    A link may have several rows of either. These lie along its block's diagonal, and share it equally.
+    """
 
     scalars: np.ndarray
     blocks: np.ndarray | None
@@ -121,7 +124,8 @@ class MatrixAssembler:
         scaled: ScaledRows | None = None,
         linked: Linked | None = None,
     ) -> PETSc.Mat:
-        """`scalar` has entries of `wider`, to add to every component; `nodal` has a block to add for each node.
+        """`scalar` has entries of `wider`, to add to every component; `nodal` has a block to add for each node,
+        or several smaller ones that lie along its diagonal.
 
         `scaled` is added too, and has the sparsity of `wider`. So is `linked`, with that of `links`.
         """
@@ -137,8 +141,7 @@ class MatrixAssembler:
             if linked is not None:
                 self._add_linked(arrays, linked)
             if nodal is not None:
-                blocks = arrays[0].reshape(-1, *nodal.shape[1:])
-                blocks[self.diagonal] += nodal.swapaxes(1, 2)  # PETSc stores a block by columns
+                self._add_along_diagonals(arrays[0], self.diagonal, nodal)
         self.matrix.assemble()
         if self._rest:
             rest = self._rest.assemble(tensor=self._rest_matrix).petscmat
@@ -176,13 +179,23 @@ class MatrixAssembler:
     def _add_linked(self, arrays: list[np.ndarray], linked: Linked) -> None:
         size = self.discretisation.unknowns
         is_first = self._link_slots < self._slots.split
+        count = len(linked.scalars) // max(len(is_first), 1) or 1
         for array, chosen, first_slot in zip(arrays, (is_first, ~is_first), (0, self._slots.split), strict=True):
             slots = self._link_slots[chosen] - first_slot
-            scalars = linked.scalars[chosen]
-            for entry in range(0, self.block_width, size + 1):
-                array[entry :: self.block_width][slots] += scalars
+            rows = chosen.repeat(count)
+            scalars = linked.scalars[rows].reshape(-1, count)
+            for i in range(size):
+                array[i * (size + 1) :: self.block_width][slots] += scalars[:, i * count // size]
             if linked.blocks is not None:
-                array.reshape(-1, size, size)[slots] += linked.blocks[chosen].swapaxes(1, 2)
+                self._add_along_diagonals(array, slots, linked.blocks[rows])
+
+    def _add_along_diagonals(self, array: np.ndarray, slots: np.ndarray, parts: np.ndarray) -> None:
+        size = self.discretisation.unknowns
+        width = parts.shape[1]
+        blocks = array.reshape(-1, size, size)
+        for n, first in enumerate(range(0, size, width)):
+            within = slice(first, first + width)
+            blocks[slots, within, within] += parts[n :: size // width].swapaxes(1, 2)  # PETSc stores by columns
 
     def _spread(self, entries: np.ndarray) -> np.ndarray:
         """Those of `wider`, with zeros for the links."""

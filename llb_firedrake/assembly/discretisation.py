@@ -1,6 +1,7 @@
 """A mesh with its regions and spaces, and where their nodes and cells lie on this rank."""
 
 from collections.abc import Hashable
+from copy import copy
 from functools import cached_property
 
 import firedrake as fd
@@ -46,6 +47,15 @@ class Discretisation:
         self.vertices = np.array(mesh.coordinates.dat.data_ro_with_halos).reshape(-1, mesh.geometric_dimension)
 
         self.assembled_by: set[str] = set()  # "fast", "firedrake" or both
+
+    def with_unknowns(self, unknowns: int) -> "Discretisation":
+        """The same nodes, with another number of unknowns at each."""
+        if unknowns == self.unknowns:
+            return self
+        other = copy(self)
+        other.unknowns = unknowns
+        other.space = fd.VectorFunctionSpace(self.mesh, "CG", self.degree, dim=unknowns)
+        return other
 
     def nodes_in(self, space: fd.FunctionSpace) -> np.ndarray:
         """For each of `cells`, its nodes in any space on this mesh."""

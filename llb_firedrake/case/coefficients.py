@@ -14,6 +14,7 @@ Lookup = Callable[[str], Any]  # a setting's value, where and when it is asked f
 UNITLESS: Values = {
     "saturation": 1.0, "drift": 0.0, "transverse": 0.0, "dmi_bulk": 0.0, "dmi_interfacial": 0.0,
     "mu_shift": 0.0, "cubic": 0.0, "cubic_axis_1": (1.0, 0.0, 0.0), "cubic_axis_2": (0.0, 1.0, 0.0),
+    "coupling": 0.0, "molecular": 0.0, "exchange_relaxation": 0.0, "share": 1.0,
 }  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from .methods import (
     SCHEME_KEYS,
     SCHEMES,
     STRAY_FIELD,
+    SUBLATTICES,
     TIMELESS,
     either,
     not_taken,
@@ -39,6 +40,8 @@ def is_staged(s: Settings) -> bool:
 
 def _reason_for_full_model(s: Settings) -> str | None:
     """The first thing in a case that is beyond the paper's equation from the start."""
+    if s.has_sublattices:
+        return "[sublattices]"
     medium = s.media()[f"{s.medium}."]
     reasons = [f"[{title}]" for title in FULL_SECTIONS if title in s.sections] + s.given(*FULL_KEYS)
     reasons += ["the stray field"] * (s["field.demagnetising"] is True)
@@ -66,8 +69,10 @@ def _coldest(s: Settings, end: float) -> float:
 def _terms(s: Settings) -> dict[str, str]:
     """All but the full model, each with the words for it."""
     terms = {title: f"[{title}]" for title in DRIVES if title in s.sections}
-    if s.given("material.damping"):
+    if s.is_cold:
         terms[COLD_LIMIT] = "material.damping"
+    if s.has_sublattices:
+        terms[SUBLATTICES] = "[sublattices]"
     if s["field.demagnetising"] is True:
         terms[STRAY_FIELD] = "the stray field"
     if any(s.get(f"regions.{name}.frozen") for name in s.names("regions")):

@@ -51,6 +51,9 @@ class Field(Section):
     applied: Vector | None = setting(
         listed(waveform("A/m")), "Three formulas or tables in time, in A/m. Values in T are divided by μ₀.", None
     )
+    staggered: Vector | None = setting(
+        listed(waveform("A/m")), "The same, but added to the field of sublattice a, and taken from that of b.", None
+    )
     demagnetising: Any = setting(
         flag_or_factors,
         "`true` for the stray field of a `[material]`, or three demagnetising factors [Nx, Ny, Nz].",

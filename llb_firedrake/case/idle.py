@@ -43,6 +43,8 @@ def idle_parts(case: Case, own_torques: Sequence[str] = ()) -> Idle:
             found.warnings.extend(curve_warnings(region))
             found.notices.extend(curve_notices(region))
     found.notices.extend(f"{key}: no effect, since no formula uses it" for key in case.unused_parameters)
+    hidden = [key for key in case.hidden_keys if all(key in stage.hidden_keys for stage in case.stages)]
+    found.warnings.extend(f"{key}: no effect, since both sublattices have their own" for key in hidden)
     _judge_relax(case, found)
     if not has_time:
         found.warnings.extend(_frozen_formulas(case))
@@ -144,7 +146,7 @@ def _has_anisotropy(stage: Case) -> bool:
 
 
 def _in_any_region(stage: Case, law: Law) -> bool:
-    return bool(stage.material) and any(region.medium.has(law) for region in stage.regions)
+    return bool(stage.material) and any(medium.has(law) for region in stage.regions for medium in region.media)
 
 
 def _has_current(stage: Case) -> bool:
@@ -169,7 +171,7 @@ def _has_resistance(stage: Case) -> bool:
 
 
 def _has_interfacial_dmi(stage: Case) -> bool:
-    media = [region.medium for region in stage.regions]
+    media = [medium for region in stage.regions for medium in region.media]
     return bool(stage.material) and any(medium.has(DMI) and medium.dmi_kind == "interfacial" for medium in media)
 
 

@@ -10,6 +10,11 @@ class Initial(Section):
     """The state at t = 0: `u`, `state`, `file` or `from`. With `[exact]`, give none of them."""
 
     u: Vector | None = setting(listed(formula(None, "xyz")), "Three formulas in x, y, z.", None)
+    u_b: Vector | None = setting(
+        listed(formula(None, "xyz")),
+        "The same for sublattice b. By default −u, or u if the coupling is positive.",
+        None,
+    )
     from_: Path | None = setting(path, "The output folder of a run whose last state is the start.", None, "from")
     file: Path | None = setting(path, "An OVF or VTK file.", None)
     scale: float | None = setting(

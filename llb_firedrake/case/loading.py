@@ -15,6 +15,7 @@ from .model import Case, build_case
 from .overrides import overridden
 from .settings import BARE, KEYS, SECTIONS, WITH_FREE_KEYS, WITH_NAMES, siblings
 from .side_effects import side_effects
+from .sublattices import TITLE
 from .text import MAX_FILE_BYTES, PASTED, UNREADABLE, plain_name, read_tables, read_value
 from .values import path
 
@@ -151,6 +152,8 @@ def _dotted(tables: Mapping[Any, Any], mistakes: list[str]) -> dict[str, Any]:
         section, dot, name = str(title).partition(".")
         if plain_name(section) in WITH_NAMES:
             entries += _named(plain_name(section), name.split(".") if dot else [], table, mistakes)
+        elif plain_name(section) == TITLE:
+            entries += _nested(name.split(".") if dot else [], table)
         elif plain_name(section) in BARE and not dot and (isinstance(table, bool) or _is_empty(table)):
             entries.append((plain_name(section), "enabled", table is not False))
         elif isinstance(table, Mapping) and not dot:
@@ -161,7 +164,7 @@ def _dotted(tables: Mapping[Any, Any], mistakes: list[str]) -> dict[str, Any]:
         mistakes.append(f"there are {len(entries)} keys, and the limit is {MAX_KEYS}")
         return {}
     raw: dict[str, Any] = {}
-    titles = [*SECTIONS, *WITH_NAMES, *WITH_FREE_KEYS]
+    titles = [*SECTIONS, TITLE, *WITH_NAMES, *WITH_FREE_KEYS]
     for section, name, value in entries:
         if section not in titles and (name or value is None):
             mistake = f"[{shown(section)[1:-1]}]: unknown section; {suggestion(section, titles)}"
@@ -174,7 +177,7 @@ def _dotted(tables: Mapping[Any, Any], mistakes: list[str]) -> dict[str, Any]:
             name = name.translate(PASTED).strip().lstrip("-")
         elif section == "parameters":
             name = name.strip()
-        elif section not in WITH_NAMES:
+        elif section not in (TITLE, *WITH_NAMES):
             name = _spelled(name)
         key = f"{section}.{name}" if name else section
         if not name and section not in titles:  # it may be a parameter, whose letters keep their case
@@ -210,9 +213,18 @@ def _is_empty(table: Any) -> bool:
     return isinstance(table, Mapping) and not table
 
 
+def _nested(parts: list[str], value: object) -> list[tuple[str, str, object]]:
+    """The entries of [sublattices] and its two tables. `parts` of the key lead to the value."""
+    if not parts and (isinstance(value, bool) or _is_empty(value)):
+        return [(TITLE, "enabled", value is not False)]
+    if isinstance(value, Mapping) and len(parts) < 2:
+        return [entry for key, inner in value.items() for entry in _nested(parts + str(key).split("."), inner)]
+    return [(TITLE, ".".join(map(_spelled, parts)), value)]
+
+
 def _named(title: str, parts: list[str], value: Any, mistakes: list[str]) -> list[tuple[str, str, Any]]:
     """The entries of [title.NAME] tables. `parts` of the key, from the name on, lead to the value."""
-    if isinstance(value, Mapping) and value and len(parts) < 5:
+    if isinstance(value, Mapping) and value and len(parts) < 6:
         tables = [(parts + str(key).split("."), inner) for key, inner in value.items()]
         return [entry for more, inner in tables for entry in _named(title, more, inner, mistakes)]
     if not parts and (value is None or _is_empty(value)):
@@ -229,6 +241,10 @@ def _named(title: str, parts: list[str], value: Any, mistakes: list[str]) -> lis
         rest[1] = parts[2].strip()
     if title == "stages" and len(rest) == 1 and rest[0] in BARE and (isinstance(value, bool) or _is_empty(value)):
         rest, value = [*rest, "enabled"], value is not False
+    if rest[-1:] == [TITLE] and (isinstance(value, bool) or _is_empty(value)):
+        rest, value = [*rest, "enabled"], value is not False
+    if _is_empty(value) and rest[-2:-1] == [TITLE]:  # a sublattice that inherits everything
+        return []
     if _is_empty(value):
         if title != "stages" or rest:
             mistakes.append(f"{title}.{'.'.join([name, *rest])[:70]}: is empty")

@@ -31,6 +31,9 @@ ENERGY_CURVES = (*(law.curve for law in LAWS), "transverse_susceptibility_curve"
 # Unused in the cold limit.
 MEAN_FIELD = ("curie_temperature", "bath_coupling", "atomic_moment", "susceptibility")
 ONLY_HOT = (*MEAN_FIELD, *(name for name in MEASURED if name not in ENERGY_CURVES))
+# What makes a material that material: a region with a preset of its own inherits none of these.
+INTRINSIC = {name for preset in PRESETS.values() for name in preset} - {"axis", "anisotropy_form"}
+INTRINSIC |= {"susceptibility", *MEASURED} - {"dmi_curve", "dmi_exponent"}
 # Of the groups in a line, a medium may have keys of only one.
 RIVALS = [
     (("magnetisation_curve",), ("kuzmin_s", "kuzmin_p")),
@@ -159,6 +162,11 @@ class Material(Section):
         """Whether mₑ(T) is other than Langevin's."""
         return self.magnetisation_curve is not None or self.kuzmin_s is not None
 
+    @property
+    def ordering_settings(self) -> tuple[str, ...]:
+        """Those that a grain's own Curie temperature is in proportion to."""
+        return ("curie_temperature",)
+
     def has(self, law: Law) -> bool:
         """Whether that energy is present, by a constant or by a curve."""
         has_susceptibility = law is ANISOTROPY and self.transverse_susceptibility_curve is not None
@@ -205,22 +213,21 @@ class Material(Section):
             values |= {"cubic_axis_1": at("cubic_axis_1"), "cubic_axis_2": at("cubic_axis_2")}
         return values | (self._hot(at, laws) if self.damping is None else self._cold(at))
 
+    def _longitudinal(self, at: Lookup, laws: ThermalLaws) -> tuple[Number, Values]:
+        """T/Tc, and the coefficients that hold the length of u."""
+        mu, kappa = laws.longitudinal()
+        return laws.tau, {"mu": mu, "kappa": kappa}
+
     def _hot(self, at: Lookup, laws: ThermalLaws) -> Values:
         gamma = at("gyromagnetic_ratio")
-        tau = laws.tau
         coupling = gamma * laws.bath_coupling()
-        mu, kappa = laws.longitudinal()
+        tau, values = self._longitudinal(at, laws)
         alpha_perp = coupling * np.maximum(1 - tau / 3, 2 * tau / 3)
-        values = {
-            "gamma": gamma,
-            "alpha": coupling * 2 * tau / 3,
-            "alpha_perp": alpha_perp,
-            "kappa": kappa,
-            "mu": mu,
-        }
+        values |= {"gamma": gamma, "alpha": coupling * 2 * tau / 3, "alpha_perp": alpha_perp}
         if not self.has_gilberts_torque:
             return values | _landau_lifshitz_torque(at("nonadiabaticity"))
-        return values | _gilbert_torque(at("nonadiabaticity"), alpha_perp / gamma, np.sqrt(np.maximum(-mu, 0)))
+        length = np.sqrt(np.maximum(-values["mu"], 0))
+        return values | _gilbert_torque(at("nonadiabaticity"), alpha_perp / gamma, length)
 
     def _cold(self, at: Lookup) -> Values:
         """Gilbert's equation in Landau and Lifshitz's form. The schemes hold |u| at 1."""

@@ -27,8 +27,8 @@ def _tables() -> list[np.ndarray]:
     return [np.interp(np.arange(INTERVALS + 2) / INTERVALS, np.r_[0, tau, 1], curve) for curve in curves]
 
 
-def _interpolated(table: np.ndarray, tau: ArrayLike) -> np.ndarray:
-    """Without the search that np.interp makes for each node."""
+def interpolated(table: np.ndarray, tau: ArrayLike) -> np.ndarray:
+    """From a table at even steps of tau, without the search that np.interp makes for each node."""
     place = np.fmax(np.fmin(tau, 1.0), 0.0) * INTERVALS
     left = place.astype(np.intp)
     start = table[left]
@@ -37,9 +37,9 @@ def _interpolated(table: np.ndarray, tau: ArrayLike) -> np.ndarray:
 
 def mu(tau: ArrayLike) -> np.ndarray:
     """-m_e^2 below Tc."""
-    return np.subtract(tau, 1) * _interpolated(_tables()[0], tau)
+    return np.subtract(tau, 1) * interpolated(_tables()[0], tau)
 
 
 def stiffness(tau: ArrayLike) -> np.ndarray:
     """kappa, in units of k_B Tc/(mu_0 mu_at)."""
-    return _interpolated(_tables()[1], tau) / np.minimum(tau, 1)
+    return interpolated(_tables()[1], tau) / np.minimum(tau, 1)

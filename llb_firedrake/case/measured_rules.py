@@ -27,7 +27,7 @@ def measured_keys(s: Settings) -> Iterator[str]:
     for prefix, medium in s.media().items():
         if prefix != "material.":
             yield from _rivals(s, prefix)
-        if s.given("material.damping"):
+        if s.is_cold:
             # With stages, each is asked.
             for key in s.given(*(prefix + name for name in MEASURED)) * ("stages" not in s.sections):
                 yield f"{key}: needs a temperature, which the cold limit (LLG) lacks; remove it, or material.damping"

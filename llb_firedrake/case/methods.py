@@ -12,7 +12,8 @@ COLD_LIMIT = "cold limit"
 STRAY_FIELD = "stray field"
 FROZEN = "frozen region"
 INTERFACES = "interfaces"  # and the exchange between grains
-MODELS = frozenset({FULL_MODEL, COLD_LIMIT, STRAY_FIELD, FROZEN, INTERFACES})
+SUBLATTICES = "sublattices"
+MODELS = frozenset({FULL_MODEL, COLD_LIMIT, STRAY_FIELD, FROZEN, INTERFACES, SUBLATTICES})
 
 # What has no energy. All but the last have the name of their section.
 NOISE = "noise"
@@ -64,7 +65,9 @@ SCHEMES = {
     "bdf2": Method("bdf2:BDF2", ALL_BUT_NOISE | {ADAPTIVE_STEPS}, full_code="full.bdf2:FullBDF2", keys=ADAPTIVE_KEYS),
     "midpoint": Method("full.midpoint:Midpoint", WITH_NOISE, paper_masses=()),
     "dissipative": Method(
-        "dissipative:Dissipative", ALL_BUT_NOISE | {ADAPTIVE_STEPS}, keys=("scheme.order", *ADAPTIVE_KEYS)
+        "dissipative:Dissipative",
+        (ALL_BUT_NOISE - {SUBLATTICES}) | {ADAPTIVE_STEPS},
+        keys=("scheme.order", *ADAPTIVE_KEYS),
     ),
 }
 

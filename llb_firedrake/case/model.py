@@ -21,7 +21,8 @@ from .interfaces import REST, Interface
 from .material import Material, rivals_of
 from .measured_rules import curve_mistakes
 from .messages import refusal
-from .methods import COLD_LIMIT, EVOLVE, FULL_MODEL, NOISE, TIMELESS, Method, schemes_with
+from .methods import COLD_LIMIT, EVOLVE, FULL_MODEL, NOISE, SUBLATTICES, TIMELESS, Method, schemes_with
+from .pairing import hidden_keys, sublattices_of
 from .parameters import PARAMETERS
 from .presets import PRESETS
 from .regions import Region, RegionKeys
@@ -30,6 +31,7 @@ from .section import DirectionField, Section, Vector
 from .sections import Exact, Hysteresis, Mesh, Output, Probe, Relax, Scheme, Time
 from .settings import SECTIONS, WITH_NAMES, Settings, keys_of
 from .stages import stage_keys
+from .sublattices import MAGNETIC, TITLE, Sublattice
 from .table import Table
 from .text import MAX_FILE_BYTES
 from .thermal_laws import ANISOTROPY
@@ -73,6 +75,7 @@ class Case(Section):
     stage_cases: dict[str, "Case"]  # empty for a case with one thing to do
     terms: dict[str, str]  # those that some scheme or analysis cannot take, each with the words for it
     unused_parameters: tuple[str, ...] = ()  # by their keys
+    hidden_keys: tuple[str, ...] = ()  # of a medium whose sublattices both have their own
     remarks: tuple[str, ...] = ()  # on what overrides have done to it, for a run to warn of
 
     @property
@@ -97,6 +100,14 @@ class Case(Section):
     def is_cold(self) -> bool:
         """Whether it is the cold limit, with |u| = 1."""
         return COLD_LIMIT in self.terms
+
+    @property
+    def sublattices(self) -> list["Case"]:
+        """The case as each sublattice has it. To b, a region with only one sublattice is not magnetic."""
+        if SUBLATTICES not in self.terms:
+            return [self]
+        regions = tuple(region.second or region.model_copy(update={"magnetic": False}) for region in self.regions)
+        return [self, self.model_copy(update={"regions": regions})]
 
     @property
     def analysis(self) -> Method:
@@ -227,11 +238,12 @@ class Case(Section):
     @property
     def applied(self) -> Vector | None:
         """The equation's B (A/m with a material), or None if it is zero."""
-        applied = self.field.applied if self.field else None
-        if not applied or all(component.is_zero for component in applied):
-            return None
-        x, y, z = map(without_tesla, applied)
-        return x, y, z
+        return _in_amperes_per_metre(self.field.applied if self.field else None)
+
+    @property
+    def staggered(self) -> Vector | None:
+        """The same of the field that has opposite signs for the two sublattices."""
+        return _in_amperes_per_metre(self.field.staggered if self.field else None)
 
     def coefficients_at(self, t: float) -> Coefficients:
         """Of the body's own medium; at the origin, where they vary in space."""
@@ -263,6 +275,8 @@ class Case(Section):
         return {key: self.with_parameters.get(key, value) for key, value in self.settings(defaults).items()}
 
     def _in_force(self, key: str, is_given: bool) -> bool:
+        if self.regions[0].second and key.removeprefix("material.") in MAGNETIC:
+            return False  # it would beat a preset's value for one sublattice. Those that were given are in `named`
         if key == "hysteresis.steps" and self.hysteresis:
             return self.hysteresis.fields is None
         if key == "material.anisotropy" and self.material:
@@ -306,6 +320,13 @@ class Case(Section):
                 table = table.setdefault(title, {})
             table[name] = _plain(value, "text")
         return re.sub(r"(?<=\[)\n +|,\n *(?=\])|(?<=,)\n +", _on_one_line, tomli_w.dumps(tables))
+
+
+def _in_amperes_per_metre(field: Vector | None) -> Vector | None:
+    if not field or all(component.is_zero for component in field):
+        return None
+    x, y, z = map(without_tesla, field)
+    return x, y, z
 
 
 def _on_one_line(gap: re.Match[str]) -> str:
@@ -362,14 +383,18 @@ def _built(raw: Mapping[str, Any], mistakes: list[str], dimension: int | None, d
         parts["mesh"] = Mesh.model_construct(
             set(), lower=(0.0,), upper=(grains.total - 1.0,), cells=(grains.total - 1,)
         )
-    kept = ("parameters", *WITH_NAMES, *_only_for_stages(settings, stages))
+    kept = ("parameters", TITLE, *WITH_NAMES, *_only_for_stages(settings, stages))
     named = {key: settings[key] for key in settings.raw if key.partition(".")[0] in kept}
+    regions = tuple(_region(prefix, values, settings) for prefix, values in settings.media().items())
+    if regions[0].second:
+        parts["material"] = regions[0].medium
+        named |= {key: settings[key] for key in settings.given(*(f"material.{name}" for name in MAGNETIC))}
     repeats = _repeats_of_the_preset(settings.get("material.preset"), stages)
     case = Case.model_construct(
         **parts,
         petsc=settings.table("petsc."),
         named=named | {key: value for key, value in repeats.items() if key not in named},
-        regions=tuple(_region(prefix, values, settings) for prefix, values in settings.media().items()),
+        regions=regions,
         interfaces={
             name: Interface.model_construct(None, **settings.table(f"interfaces.{name}."))
             for name in settings.names("interfaces")
@@ -381,6 +406,7 @@ def _built(raw: Mapping[str, Any], mistakes: list[str], dimension: int | None, d
         terms=settings.terms,
         with_parameters={key: _written(settings.raw[key], settings[key]) for key in settings.uses},
         unused_parameters=_unused_parameters(settings),
+        hidden_keys=tuple(hidden_keys(settings)),
     )
     mistakes += dict.fromkeys(mistake for region in case.regions for mistake in curve_mistakes(region))
     if sum(map(_rows_in, settings.values())) > MAX_ROWS_OF_A_CASE:
@@ -439,10 +465,21 @@ def _section(model: Any, values: Mapping[str, Any], given: Mapping[str, Any]) ->
     )
 
 
-def _region(prefix: str, values: Mapping[str, Any], settings: Settings) -> Region:
+def _region(prefix: str, values: dict[str, Any], settings: Settings) -> Region:
     name = prefix.split(".")[1]  # empty for the body's own medium
-    medium = _section(SECTIONS[settings.medium], values, settings.table(prefix))
-    return Region.model_construct(None, name=name, medium=medium, **{key: values[key] for key in keys_of(RegionKeys)})
+    given = settings.table(prefix)
+    traits = {key: values[key] for key in keys_of(RegionKeys)}
+    pair = sublattices_of(settings, prefix, values)
+    if not pair:
+        return Region.model_construct(
+            None, name=name, medium=_section(SECTIONS[settings.medium], values, given), **traits
+        )
+    region = None
+    for own, keys in reversed(pair):
+        medium = _section(Sublattice, own | {"enabled": True}, given)
+        region = Region.model_construct(None, name=name, medium=medium, given_as=keys, second=region, **traits)
+    assert region
+    return region
 
 
 def _stages(settings: Settings, mistakes: list[str], dimension: int | None) -> dict[str, Case]:
@@ -452,6 +489,8 @@ def _stages(settings: Settings, mistakes: list[str], dimension: int | None) -> d
         if stage := _built(raw, found, dimension, None):
             stages[name] = stage
         mistakes += [f"in [stages.{name}], {text}" if "stages" in settings.sections else text for text in found]
+    if len({tuple(bool(region.second) for region in stage.regions) for stage in stages.values()}) > 1:
+        mistakes.append("sublattices: a stage may change their values, but not which magnets have two")
     if any(stage.full and stage.scheme.mass == "lumped" for stage in stages.values()):
         # A stage that happens to be above Tc keeps the discretisation of the others, unless it asks for its own.
         for name in [name for name, stage in stages.items() if not stage.full]:

@@ -9,7 +9,8 @@ from .material import ENERGY_CURVES, ONLY_HOT, rivals_of
 from .methods import SCHEME_KEYS, schemes_with
 from .presets import PRESETS
 from .rules import ALTERNATIVES
-from .settings import KEYS, SECTIONS, WITH_FREE_KEYS, WITH_NAMES, siblings
+from .settings import DAMPINGS, KEYS, SECTIONS, WITH_FREE_KEYS, WITH_NAMES, siblings
+from .sublattices import NAMES, TITLE
 from .text import plain_name
 
 
@@ -53,7 +54,7 @@ def _merged(old: object, change: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_known(key: str, raw: dict[str, Any]) -> bool:
-    is_table = key in (*SECTIONS, *WITH_NAMES) or any(given.startswith(f"{key}.") for given in raw)
+    is_table = key in (*SECTIONS, TITLE, *WITH_NAMES) or any(given.startswith(f"{key}.") for given in raw)
     is_key = key in KEYS or key in raw or key in siblings(key, "material") or key in siblings(key, "coefficients")
     return is_table or is_key or key.partition(".")[0] in WITH_FREE_KEYS
 
@@ -66,12 +67,13 @@ def needs_temperature(keys: dict[str, Any]) -> bool:
 
 
 def _of_the_other_limit(keys: dict[str, Any], chosen: set[str]) -> set[str]:
-    hot = {f"material.{name}" for name in ONLY_HOT}
+    tables = ("material", *(f"{TITLE}.{name}" for name in NAMES))
+    hot = {f"{table}.{name}" for table in tables for name in ONLY_HOT} | {f"{TITLE}.exchange_relaxation"}
     if not needs_temperature(keys):
         hot.add("material.temperature")
-    if "material.damping" in chosen:
+    if chosen.intersection(DAMPINGS):
         return hot
-    return {"material.damping"} if chosen & hot else set()
+    return set(DAMPINGS) if chosen & hot else set()
 
 
 def _written_by_the_preset(raw: dict[str, Any]) -> set[str]:

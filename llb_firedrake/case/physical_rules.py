@@ -9,6 +9,7 @@ import numpy as np
 from .formula import Formula
 from .material import MEAN_FIELD
 from .messages import shown, suggestion
+from .pairing import BODY, is_paired
 from .settings import Settings, missing
 
 NEED_MATERIAL = ("heat", "laser", "noise", "grains", "interfaces", "slonczewski", "spin_orbit")
@@ -19,10 +20,6 @@ COUPLINGS = ("bath_coupling", "damping_curve", "bath_coupling_curve")
 
 def _has_material(s: Settings) -> bool:
     return s.sections & {"coefficients", "material"} == {"material"}
-
-
-def _magnets(s: Settings) -> dict[str, dict[str, Any]]:
-    return {prefix: medium for prefix, medium in s.media().items() if medium["magnetic"]}
 
 
 def _lacking(media: dict[str, dict[str, Any]], name: str, why: str) -> Iterator[str]:
@@ -48,7 +45,7 @@ def regions(s: Settings) -> Iterator[str]:
             yield f"{prefix[:-1]}: give either where, a comparison in x, y and z, or a tag of the mesh file"
         if s.given(prefix + "tag") and "mesh" in s.sections and not s.given("mesh.file"):
             yield f"{prefix}tag: needs mesh.file; on a box or a shape, give where"
-        if s.given(prefix + "damping") and not s.given("material.damping"):
+        if s.given(prefix + "damping") and not s.is_cold:
             yield f"{prefix}damping: the cold limit (LLG) holds for the whole body or not at all; give material.damping"
         if s.get(prefix + "frozen") and s.get(prefix + "magnetic") is False:
             yield f"{prefix}frozen: a region that is not magnetic has no u to hold; remove one of the two keys"
@@ -68,13 +65,16 @@ def region_columns(s: Settings) -> Iterator[str]:
 def temperature(s: Settings) -> Iterator[str]:
     if not _has_material(s):
         return
-    if not s.given("material.damping"):
+    if not s.is_cold and is_paired(s, BODY):  # see pairing.py for the rest
+        yield from [missing("material.temperature")] * (s["material.temperature"] is None)
+        return
+    if not s.is_cold:
         yield from (missing(key) for key in NEEDED_WHEN_HOT if s[key] is None)
         if all(s[f"material.{name}"] is None for name in COUPLINGS):
             yield missing("material.bath_coupling")
         # The body's own is looked at first and alone, since the regions need all its keys.
         is_lacking = all(s[f"material.{name}"] is None for name in STIFFNESSES)
-        for prefix, medium in [("material.", {})] if is_lacking else _magnets(s).items():
+        for prefix, medium in [("material.", {})] if is_lacking else s.magnets().items():
             if all(medium.get(name) is None for name in STIFFNESSES):
                 yield f"{prefix}atomic_moment: is missing; give it, or {prefix}susceptibility, or a preset"
                 return
@@ -97,9 +97,9 @@ def axes(s: Settings) -> Iterator[str]:
     for prefix in (body, *(f"regions.{name}." for name in s.names("regions"))):
         has_axis = any(s.given(giver + "axis") or "axis" in s.preset(giver) for giver in (body, prefix))
         for name in (strength, "anisotropy_curve", "transverse_susceptibility_curve"):
-            if s.get(prefix + name) and not has_axis:
+            if s.get(prefix + name) and not has_axis and not is_paired(s, prefix):
                 yield f"{prefix}axis: is missing, and needed because {prefix}{name} is not zero"
-    for prefix, medium in _magnets(s).items() if _has_material(s) else ():
+    for prefix, medium in s.magnets().items() if _has_material(s) else ():
         if (medium["dmi"] or medium["dmi_curve"]) and not medium["dmi_kind"]:
             yield f'{prefix}dmi_kind: is missing; give "bulk" or "interfacial"'
             return
@@ -112,17 +112,18 @@ def axes(s: Settings) -> Iterator[str]:
 def exchange(s: Settings) -> Iterator[str]:
     if not _has_material(s):
         return
-    if s["material.exchange_stiffness"] is None and s["material.exchange_curve"] is None and "grains" not in s.sections:
+    is_lacking = s["material.exchange_stiffness"] is None and s["material.exchange_curve"] is None
+    if is_lacking and "grains" not in s.sections and not is_paired(s, BODY):
         yield missing("material.exchange_stiffness")
         return
-    for prefix, medium in _magnets(s).items():
+    for prefix, medium in s.magnets().items():
         if medium["exchange_stiffness"] == 0 and (medium["dmi"] or medium["dmi_curve"]):
             yield f"{prefix}exchange_stiffness: must be positive with DMI, or the finest texture would be the best"
             return
         if medium["exchange_stiffness"] == 0 and s["noise.correction"]:
             yield f"{prefix}exchange_stiffness: must be positive with noise.correction"
             return
-    if s["noise.correction"] and s.given("material.damping") and "stages" not in s.sections:
+    if s["noise.correction"] and s.is_cold and "stages" not in s.sections:
         yield "noise.correction: acts on the length of u, which the cold limit (LLG) holds at 1"
 
 
@@ -138,7 +139,7 @@ def current(s: Settings) -> Iterator[str]:
         return
     if sources := s.given("current.density", "current.contacts"):
         conductors = {prefix: medium for prefix, medium in s.media().items() if medium["conducting"]}
-        magnets = {prefix: medium for prefix, medium in conductors.items() if medium["magnetic"]}
+        magnets = {prefix: medium for prefix, medium in s.magnets().items() if medium["conducting"]}
         yield from _lacking(
             magnets, "polarisation", f"to turn {sources[0]} into the drift speed of the Zhang-Li torque"
         )

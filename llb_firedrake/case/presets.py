@@ -43,6 +43,23 @@ PRESETS |= {
     for name, (s, p) in _SHAPES.items()
 }
 
+# Gd₂₅(FeCo)₇₅, in which a is FeCo and b is Gd. What its sublattices do not share has the keys of [sublattices].
+PRESETS["GdFeCo"] = {
+    "bath_coupling": 0.02, "anisotropy_form": "transverse", "axis": (0.0, 0.0, 1.0),
+    "electron_heat_capacity": 700.0, "electron_lattice_coupling": 1.7e18, "lattice_heat_capacity": 3e6,
+    "thermal_conductivity": 10.0,
+}  # fmt: skip
+PAIR_PRESETS: dict[str, dict[str, float]] = {
+    "GdFeCo": {
+        "coupling": -1.905e8, "exchange_relaxation": 0.07,
+        "a.saturation_magnetisation": 1.221e6, "a.atomic_moment": 1.781e-23, "a.curie_temperature": 523.6,
+        "a.exchange_stiffness": 4e-12, "a.anisotropy": 4e4,
+        "b.saturation_magnetisation": 1.617e6, "b.atomic_moment": 7.076e-23, "b.curie_temperature": 77.6,
+        "b.exchange_stiffness": 1e-12,
+    },
+}  # fmt: skip
+FITTED = {"GdFeCo": ("coupling", "exchange_relaxation", "a.curie_temperature", "b.curie_temperature")}
+
 _MAGNETIC = ("curie_temperature", "saturation_magnetisation", "exchange_stiffness", "anisotropy", "atomic_moment")
 _THERMAL = ("lattice_heat_capacity", "thermal_conductivity", "resistivity")
 # By element, the values that stand in a source. Any other is unsourced, or is our choice.
@@ -52,11 +69,12 @@ SOURCES = {
     "Fe": dict.fromkeys((*_MAGNETIC, *_THERMAL, "cubic_anisotropy"), "Boris"),
     "Co": dict.fromkeys((*_MAGNETIC, *_THERMAL, "axis"), "Boris"),
     "permalloy": dict.fromkeys((*_MAGNETIC, *_THERMAL), "Boris"),
+    "GdFeCo": dict.fromkeys(("bath_coupling", "a.atomic_moment", "b.atomic_moment"), "Vampire"),
 }
 NO_MEASUREMENTS = ("axis", "anisotropy_form")  # they only orient the sample, or choose a formula
 
 
 def unsourced(preset: str) -> list[str]:
     """The keys of a preset whose values have no source that we could check."""
-    sources = SOURCES[preset.removesuffix("-measured")]
-    return [name for name in PRESETS[preset] if name not in sources and name not in NO_MEASUREMENTS]
+    others = (*SOURCES[preset.removesuffix("-measured")], *FITTED.get(preset, ()), *NO_MEASUREMENTS)
+    return [name for name in (*PRESETS[preset], *PAIR_PRESETS.get(preset, ())) if name not in others]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .presets import PRESETS, unsourced
 from .settings import NAMED, SECTIONS, keys_of
+from .sublattices import TITLE, Pair
 
 PAGE = Path(__file__).parents[2] / "docs" / "case-file.md"
 MARK = "<!-- The rest is written by `python -m llb_firedrake.case.reference`. -->\n"
@@ -12,7 +13,8 @@ MARK = "<!-- The rest is written by `python -m llb_firedrake.case.reference`. --
 
 def reference() -> str:
     lines = []
-    for title, model in (SECTIONS | {f"{title}.NAME": model for title, model in NAMED.items()}).items():
+    named = {f"{title}.NAME": model for title, model in NAMED.items()}
+    for title, model in (SECTIONS | {TITLE: Pair} | named).items():
         lines += [
             "",
             f"### `[{title}]`",

@@ -31,10 +31,19 @@ class RegionKeys(Section):
 
 class Region(RegionKeys):
     name: str = ""  # empty for the cells that no region takes
-    medium: Any  # a Material or Coefficients, with all that it inherits
+    medium: Any  # a Material or Coefficients, with all that it inherits. Of two sublattices, it is a
+    given_as: dict[str, str] = {}  # the keys of a sublattice's settings, by their names
+    second: "Region | None" = None  # the same region with sublattice b as its medium
+
+    @property
+    def media(self) -> list[Any]:
+        """One for each sublattice."""
+        return [self.medium, self.second.medium] if self.second else [self.medium]
 
     def key(self, name: str) -> str:
         """For a message."""
+        if name in self.given_as:
+            return self.given_as[name]
         title = "material" if isinstance(self.medium, Material) else "coefficients"
         is_own = self.name and name in self.medium.model_fields_set
         return f"{f'regions.{self.name}' if is_own else title}.{name.rstrip('_')}"

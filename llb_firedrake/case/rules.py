@@ -17,6 +17,7 @@ from .interfaces import interface_rules
 from .material import RIVALS
 from .measured_rules import measured_keys
 from .methods import TIMELESS
+from .pairing import pair_rules
 from .sections import MAX_FIELDS
 from .settings import Settings, Unreadable, missing
 from .values import formula, listed
@@ -56,7 +57,8 @@ def apply_rules(settings: Settings, dimension: int | None) -> list[str]:
     rules = [_alternatives, _box, _periodic, _shape, _scale, physical_rules.regions, physical_rules.axes]
     rules += [physical_rules.temperature, physical_rules.current, physical_rules.heat, _start, _probes, choose_scheme]
     rules += [physical_rules.sections, physical_rules.exchange, measured_keys, _loop, _modes, _one_analysis]
-    rules += [grain_rules, track_rules, interface_rules, physical_rules.region_columns, _times, _steps, _adaptive]
+    rules += [grain_rules, track_rules, interface_rules, physical_rules.region_columns, pair_rules]
+    rules += [_times, _steps, _adaptive]
     late = [rule(settings, dimension) for rule in (_fit, physical_rules.dimensions, _waves)] if dimension else []
     mistakes = []
     for rule in [*(rule(settings) for rule in rules), *late, _lumping(settings)]:
@@ -146,7 +148,7 @@ def _probes(s: Settings) -> Iterator[str]:
     kinds += [{"skyrmion"}, {"skyrmion_number"}]
     for name in s.names("probes"):
         keys = s.table(f"probes.{name}.")
-        if keys.keys() not in kinds or any(value is False for value in keys.values()):
+        if keys.keys() - {"sublattice"} not in kinds or any(value is False for value in keys.values()):
             yield f"probes.{name}: give one of point; start and end; mean; wall; skyrmion or skyrmion_number = true"
     tables = (s.table(f"probes.{name}.") for name in s.names("probes"))
     if (count := sum(keys.get("points", 21) if "start" in keys else 1 for keys in tables)) > MAX_PROBE_POINTS:
@@ -236,7 +238,7 @@ def _fit(s: Settings, dimension: int) -> Iterator[str]:
     if s.given("grains.layout"):
         dimension = 2  # of the sites
     for key, value in s.items():
-        formulas = formulas_in(value.u if isinstance(value, Initial) else value)
+        formulas = formulas_in((*(value.u or ()), *(value.u_b or ())) if isinstance(value, Initial) else value)
         used = {name for item in formulas for name in item.variables}
         if key.startswith("probes.") and key.endswith(".wall"):
             used.add(value)

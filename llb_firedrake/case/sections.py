@@ -169,6 +169,7 @@ class Probe(Section):
     wall: str | None = setting(one_of("x", "y", "z"), "The position of a domain wall along this axis.", None)
     skyrmion: bool | None = setting(flag, "`true` records a skyrmion's position, radius and charge.", None)
     skyrmion_number: bool | None = setting(flag, "`true` records the skyrmion number in the plane of x and y.", None)
+    sublattice: str | None = setting(one_of("a", "b"), "The sublattice that it follows; by default `a`.", None)
 
 
 class Output(Section):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -13,15 +14,17 @@ from .drives import Current, Field, Heat, Laser, Noise, Slonczewski, SpinOrbit
 from .granular import Grains, Track
 from .initial import Initial
 from .interfaces import Interface
-from .material import MEASURED, ONLY_HOT, Material, rivals_of
+from .material import INTRINSIC, ONLY_HOT, Material, rivals_of
 from .messages import closest, shown, suggestion
 from .methods import FULL_MODEL
+from .pairing import BODY, is_paired, sublattices_of, table_of
 from .parameters import PARAMETERS, read_parameter
 from .presets import PRESETS
 from .regions import RegionKeys
 from .scope import Scope
 from .section import Section
 from .sections import Exact, Hysteresis, Mesh, Output, Probe, Relax, Scheme, Time
+from .sublattices import MAGNETIC, NAMES, TITLE, Pair, Sublattice
 from .text import UNREADABLE
 from .values import petsc_value
 
@@ -36,9 +39,8 @@ WITH_NAMES = (*NAMED, "stages")
 ALWAYS_PRESENT = ("initial", "scheme", "time", "output")
 BARE = ("heat", "relax", "modes")  # sections whose heading alone says something
 WITH_FREE_KEYS = ("parameters", "petsc")
-# What makes a material that material: a region with a preset of its own inherits none of these.
-INTRINSIC = {name for preset in PRESETS.values() for name in preset} - {"axis", "anisotropy_form"}
-INTRINSIC |= {"susceptibility", *MEASURED} - {"dmi_curve", "dmi_exponent"}
+DAMPINGS = ("material.damping", *(f"{TITLE}.{name}.damping" for name in NAMES))  # each selects the cold limit
+IN_A_PAIR = re.compile(rf"((?:regions\.[^.]+\.)?{TITLE}\.)([{''.join(NAMES)}]\.)?")
 
 
 def keys_of(model: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
@@ -54,6 +56,10 @@ def siblings(key: str, medium: str) -> dict[str, FieldInfo]:
     if title == "stages" and len(rest) > 1:
         prefix = f"stages.{rest[0]}."
         return {prefix + name: field for name, field in siblings(".".join(rest[1:]), medium).items()}
+    if match := IN_A_PAIR.match(key):
+        if match[2]:
+            return {match[0] + name: Sublattice.model_fields[name] for name in MAGNETIC}
+        return keys_of(Pair, match[0])
     if title in NAMED and rest:
         prefix = f"{title}.{rest[0]}."
         return keys_of(NAMED[title], prefix) | (keys_of(SECTIONS[medium], prefix) if title == "regions" else {})
@@ -83,6 +89,7 @@ class Settings(dict[str, Any]):
                 self._keys_under.setdefault(key[: dot.end()], []).append(key)
         self.sections = {key.partition(".")[0] for key in self.raw} | set(ALWAYS_PRESENT)
         self.sections |= {"heat"} if "laser" in self.sections else set()
+        self.sections |= {self.medium} if TITLE in self.sections else set()
         self.sections -= {title for title in BARE if self.get(f"{title}.enabled") is False}
         self._fill_in(mistakes)
 
@@ -109,10 +116,24 @@ class Settings(dict[str, Any]):
         """Whether the case needs the full model's forms."""
         return FULL_MODEL in self.terms
 
+    @property
+    def is_cold(self) -> bool:
+        """Whether it asks for the cold limit."""
+        return bool(self.given(*DAMPINGS))
+
+    @cached_property
+    def has_sublattices(self) -> bool:
+        """Whether any of its magnets has two."""
+        return any(is_paired(self, prefix) for prefix in (BODY, *(f"regions.{n}." for n in self.names("regions"))))
+
+    def has_keys_under(self, prefix: str) -> bool:
+        """Whether any that was given starts with this, which ends in a dot."""
+        return prefix in self._keys_under
+
     def preset(self, prefix: str) -> dict[str, Any]:
         """What the preset of the material or of a region supplies."""
         unused = rivals_of([key.removeprefix(prefix) for key in self._keys_under.get(prefix, ())])
-        if self.given("material.damping"):
+        if self.is_cold:
             unused.update(ONLY_HOT)
         preset = PRESETS.get(self.get(prefix + "preset", ""), {})
         return {name: value for name, value in preset.items() if name not in unused}
@@ -127,6 +148,8 @@ class Settings(dict[str, Any]):
                 continue
             if key in from_preset or not field.is_required():
                 self[key] = from_preset.get(key, field.default)
+            elif section == "material" and is_paired(self, BODY):  # each sublattice is asked for it
+                self[key] = None
             elif section in self.sections and section not in rivals:
                 mistakes.append(missing(key))
         if self.given("material.transverse_susceptibility_curve") and not self.given("material.anisotropy_form"):
@@ -153,13 +176,24 @@ class Settings(dict[str, Any]):
         base |= {name: self[f"{self.medium}.{name}"] for name in fields}
         media = {f"{self.medium}.": base}
         for prefix in (f"regions.{name}." for name in self.names("regions")):
-            own, values = self.table(prefix), dict(base)
+            own = {name: value for name, value in self.table(prefix).items() if not name.startswith(f"{TITLE}.")}
+            values = dict(base)
             dropped = rivals_of(own) | (INTRINSIC if "preset" in own else set())
             values |= {name: None if fields[name].is_required() else fields[name].default for name in dropped}
             if "preset" in own:
                 values |= self.preset(prefix)
             media[prefix] = values | own
         return media
+
+    def magnets(self) -> dict[str, dict[str, Any]]:
+        """The same for those that are magnetic, with each sublattice as one of its own."""
+        magnets: dict[str, dict[str, Any]] = {}
+        for prefix, medium in self.media().items():
+            pair = sublattices_of(self, prefix, medium)
+            magnets |= {f"{table_of(prefix)}{name}.": each.values for name, each in zip(NAMES, pair, strict=False)}
+            if medium["magnetic"] and not pair:
+                magnets[prefix] = medium
+        return magnets
 
     def _unknown(self, key: str) -> str:
         prefix, _, name = key.rpartition(".")
@@ -169,6 +203,8 @@ class Settings(dict[str, Any]):
         if not prefix:
             elsewhere = self.given(PARAMETERS + name) or elsewhere
             return f"{label}: is outside any section" + (f"; did you mean {elsewhere[0]}?" if elsewhere else "")
+        if name in MAGNETIC and IN_A_PAIR.fullmatch(f"{prefix}."):
+            elsewhere = [f"{prefix}.{sublattice}.{name}" for sublattice in NAMES]
         if elsewhere:
             stage = f"{prefix}." if prefix.startswith("stages.") and prefix.count(".") == 1 else ""
             return f"{label}: unknown key; did you mean {' or '.join(stage + known for known in elsewhere)}?"

@@ -6,7 +6,9 @@ from typing import Any
 from .material import ONLY_HOT
 from .methods import TIMELESS
 from .overrides import needs_temperature, overridden
-from .settings import Settings
+from .rules import STARTS
+from .settings import DAMPINGS, Settings
+from .sublattices import TITLE
 
 # These hold for the whole run.
 FIXED = (
@@ -46,6 +48,9 @@ def stage_keys(s: Settings, mistakes: list[str]) -> dict[str, dict[str, Any]]:
             stages[name] = _without(overridden(base, own), "relax.")
     for name, keys in stages.items():
         inherited = [key for key in keys if f"stages.{name}.{key}" not in s.raw]
+        if "initial.u_b" in inherited and s.given(*(f"stages.{name}.{start}" for start in STARTS)):
+            del keys["initial.u_b"]  # it goes with the case's own start
+            inherited.remove("initial.u_b")
         for key in inherited:
             serves_another = any(key in other and _fits_the_limit(key, other) for other in stages.values())
             if serves_another and not _fits_the_limit(key, keys):
@@ -56,11 +61,12 @@ def stage_keys(s: Settings, mistakes: list[str]) -> dict[str, dict[str, Any]]:
 def _fits_the_limit(key: str, stage: dict[str, Any]) -> bool:
     """Whether a key has a use in this stage's model, which is the cold limit or the hot magnet."""
     title, *_, name = key.split(".")
-    if key == "noise.correction":
-        return "material.damping" not in stage
-    if title not in ("material", "regions"):
+    is_hot = stage.keys().isdisjoint(DAMPINGS)
+    if key == "noise.correction" or name == "exchange_relaxation":
+        return is_hot
+    if title not in ("material", "regions", TITLE):
         return True
-    if "material.damping" not in stage:
+    if is_hot:
         return name != "damping"
     return needs_temperature(stage) if name == "temperature" else name not in ONLY_HOT
 

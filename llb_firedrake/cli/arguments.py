@@ -94,10 +94,13 @@ def _parser() -> Parser:
     export = command("export", "sample a run's snapshots on a grid, for mumax3, OOMMF or Ubermag")
     export.add_argument("folder", metavar="DIR", help="the folder of a run")
     export.add_argument("--ovf", action="store_true", required=True, help="as OVF 2")
-    export.add_argument("-o", "--output", metavar="OUT", help="the folder for the files (default: DIR/ovf)")
+    export.add_argument(
+        "-o", "--output", metavar="OUT", help="the folder for the files (default: DIR/ovf, or DIR/ovf-a)"
+    )
     export.add_argument(
         "--cells", type=_counts, metavar="NX,NY,NZ", help="the grid (default: about as fine as the run's nodes)"
     )
+    export.add_argument("--sublattice", choices=["a", "b"], help="of two (default: their net magnetisation)")
     report = command("report", "write an HTML page about runs, sweeps or scans")
     report.add_argument("folders", nargs="+", metavar="DIR", help="several are compared")
     report.add_argument("-o", "--output", metavar="PATH", help="the page, or its folder (default: the first DIR)")

@@ -137,7 +137,8 @@ def _export(options: Namespace, _: list[str]) -> int:
     from ..storage.exchange import export_ovf
 
     if launcher_rank() == 0:
-        paths = export_ovf(options.folder, options.output or Path(options.folder, "ovf"), options.cells)
+        default = Path(options.folder, f"ovf-{options.sublattice}" if options.sublattice else "ovf")
+        paths = export_ovf(options.folder, options.output or default, options.cells, options.sublattice)
         print(f"{len(paths)} file(s) in {paths[0].parent}")
     return 0
 

@@ -23,6 +23,7 @@ from ..meshing.regions import Regions
 from ..meshing.voronoi import Tessellation
 from ..parallel import maxima, sums
 from ..physics.medium import tessellation_of
+from ..physics.nodal import vectors
 from ..solvers.multigrid import prolongations
 from .contacts import declared_pairs, grain_bonds, interface_bonds, own_grains
 
@@ -42,7 +43,8 @@ class Body:
         assert case.mesh
         self._settings = case.mesh
         self.facts = measure_mesh(mesh)
-        whole = Discretisation(mesh, case.degree, Regions(mesh, case.regions, case.mesh.periods))
+        unknowns = 3 * len(case.sublattices)
+        whole = Discretisation(mesh, case.degree, Regions(mesh, case.regions, case.mesh.periods), unknowns)
         self.cut = Uncut(whole)
         self.bonds: Bonds | None = None
         self.warnings: list[str] = []
@@ -117,7 +119,7 @@ class Body:
 
     def largest_with(self, u: fd.Function, other: float) -> tuple[float, float]:
         """The same, and in the same reduction the largest of another number."""
-        values = u.dat.data_ro
+        values = vectors(u)
         square = float(np.einsum("ni,ni->n", values, values).max(initial=0.0))
         if not square < LARGEST_SQUARE:
             square = math.inf
@@ -133,17 +135,18 @@ class Body:
         if mesh := cut_open(facets, declared_pairs(case), is_magnetic):
             self.cut = Cut(whole, mesh)
         bonds, self.warnings = interface_bonds(case, self.cut, facets)
-        self.bonds = Bonds(self.cut.discretisation, bonds)
+        self.bonds = Bonds(self.cut.discretisation.with_unknowns(3), bonds)
 
     def _lay_out(self, case: Case) -> None:
         assert case.grains
         self.tessellation = tessellation_of(case.grains)
         self.discretisation.regions.tessellation = self.tessellation
         if case.grains.exchange:
-            self.bonds = Bonds(self.discretisation, grain_bonds(case, self.tessellation, self.discretisation))
+            bonds = grain_bonds(case, self.tessellation, self.discretisation)
+            self.bonds = Bonds(self.discretisation.with_unknowns(3), bonds)
 
     def _new_stray_field(self, saturations: tuple[float, ...]) -> StrayField:
-        discretisation = self.discretisation
+        discretisation = self.discretisation.with_unknowns(3)
         if self.tessellation:
             assert self._grains and self._grains.thickness
             prisms = self.tessellation, self._grains.thickness, self._grains.packing or 1.0

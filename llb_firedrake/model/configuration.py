@@ -1,4 +1,4 @@
-"""The one place that tells the paper's equation, the full model, the cold limit and grains apart.
+"""The one place that tells the paper's equation, the full model, the cold limit, grains and sublattices apart.
 
 Each is a choice of parts. All other code asks those parts to act, and never which ones they are.
 """
@@ -6,12 +6,16 @@ Each is a choice of parts. All other code asks those parts to act, and never whi
 from dataclasses import dataclass, replace
 
 from ..case import Case
+from ..case.methods import SUBLATTICES
 from ..physics import curie
+from ..physics.body_coefficients import BodyCoefficients, PairCoefficients
+from ..physics.equation import Equation
 from ..physics.length import FreeLength, UnitLength
-from ..physics.mobility import GilbertMobility, IsotropicMobility, LLBMobility
+from ..physics.mobility import GilbertMobility, IsotropicMobility, LLBMobility, SublatticeMobility
+from ..physics.pair_equation import PairEquation
 from ..physics.structure import Continuum, Grains
 from .means import GrainMeans, Means, RegionMeans
-from .noise import Noise, TransverseNoise
+from .noise import Noise, SublatticeNoise, TransverseNoise
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Configuration:
     has_exact_quadrature: bool  # which needs integrands that are polynomials
     listed: tuple[str, ...]  # the coefficients, and what follows from them, that `llb check` prints
     structure: type[Continuum] = Continuum
+    coefficients: type[BodyCoefficients] = BodyCoefficients
+    equation: type[Equation] = Equation
     is_physical: bool = True  # false for the paper's equation in numbers without units, where any step is wanted
 
 
@@ -70,6 +76,11 @@ def configuration_of(case: Case) -> Configuration:
         chosen = FULL
     if case.is_cold:
         chosen = COLD
+    if SUBLATTICES in case.terms:
+        name = f"{chosen.name}, for two sublattices"
+        chosen = replace(chosen, name=name, coefficients=PairCoefficients, equation=PairEquation, listed=())
+        if not case.is_cold:
+            chosen = replace(chosen, mobility=SublatticeMobility(), noise=SublatticeNoise)
     if not case.material:  # then mu is given, and no temperature
         chosen = replace(chosen, curie_rule=curie.no_limit, is_physical=chosen is not PAPER)
     if case.grains:

@@ -41,7 +41,8 @@ class Drives:
     def peak_field(self) -> float:
         """The largest applied field; with a material, in A/m."""
         with_the_start = range(self._case.time.steps + 1)  # E(0) needs it too
-        return self.peak("field.applied", self._case.applied, with_the_start)
+        applied = self.peak("field.applied", self._case.applied, with_the_start)
+        return applied + self.peak("field.staggered", self._case.staggered, with_the_start)
 
     @cached_property
     def peak_spin_field(self) -> float:
@@ -55,7 +56,7 @@ class Drives:
             density = self.peak("spin_orbit.density", below.density) if below.density else self._peak_density
             efficiency = (abs(below.spin_hall_angle) + abs(below.field_like)) / 2
             total += efficiency * density / thicknesses["spin_orbit"][0]
-        return SPIN_PER_CHARGE * total / self._equation.coefficients.smallest(lambda c: c.saturation)
+        return SPIN_PER_CHARGE * total / self._equation.coefficients.smallest(lambda c: c.saturation / c.share)
 
     @cached_property
     def torques_act(self) -> bool:

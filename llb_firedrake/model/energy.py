@@ -10,7 +10,7 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..assembly import IntegralAssembler, MatrixAssembler, VectorAssembler
-from ..physics.nodal import Nodal
+from ..physics.nodal import Nodal, vectors
 
 if TYPE_CHECKING:
     from .model import Model
@@ -39,20 +39,20 @@ class FreeEnergy:
 
     def gradient(self) -> Nodal:
         """E′(u)[χ]."""
-        local = self._force(self._vector).array_r.reshape(-1, self._discretisation.unknowns)
+        local = self._force(self._vector).array_r.reshape(-1, 3)
         return local + self._model.gradient_beyond_forms(self._u)
 
     def linearise(self) -> None:
         """Take the Hessian at the present u."""
         self._matrix = self._hessian()
         if self._model.coupling:
-            self._of_bonds = self._model.coupling.hessian(self._u.dat.data_ro)
+            self._of_bonds = self._model.coupling.hessian(vectors(self._u))
 
     def hessian_action(self, v: fd.Function) -> Nodal:
         """E″(u)[v, χ], at the u of the last `linearise`."""
         local = multiplied(self._matrix, v, self._vector)
         if self._model.coupling:
-            local += self._model.coupling.action(self._of_bonds, v.dat.data_ro)
+            local += self._model.coupling.action(self._of_bonds, vectors(v))
         if self._model.stray:
             return local - self._model.stray.load(v)
         return local
@@ -79,4 +79,4 @@ def multiplied(matrix: PETSc.Mat, v: fd.Function, room: PETSc.Vec) -> Nodal:
     """The product as an array of its own. `room` is overwritten."""
     with v.dat.vec_ro as vector:
         matrix.mult(vector, room)
-    return room.array_r.reshape(v.dat.data_ro.shape).copy()
+    return room.array_r.reshape(-1, 3).copy()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, dot
+from ufl import Form
 from ufl.core.expr import Expr
 
 from ..assembly import VectorAssembler
@@ -17,19 +17,20 @@ from ..case import Case
 from ..case.methods import FROZEN, OWN_TORQUES
 from ..case.section import Section
 from ..errors import InputError
-from ..parallel import Notes, anywhere
+from ..parallel import Notes, anywhere, sums
 from ..physics.coefficient_fields import CoefficientFields
-from ..physics.equation import Equation
-from ..physics.nodal import Mask, Nodal
+from ..physics.nodal import Mask, Nodal, interleaved, set_vectors, vectors
 from ..physics.own_terms import OwnTerms
 from ..physics.precession import equilibrium_length
 from ..physics.quadrature import Quadrature
+from ..physics.randomness import START, Stream, site_names
 from .body import Body
 from .configuration import configuration_of
 from .coupling import Coupling
 from .drives import Drives
 from .energy import FreeEnergy
 from .heat import HEAT, Heat
+from .means import sublattice_names
 from .noise import Noise
 from .projection import Projection
 from .state import State
@@ -65,9 +66,10 @@ class Model:
 
         self.configuration = parts = configuration_of(case)
         self.length = parts.length
+        self.sublattices = len(case.sublattices)  # each node has a row for each; see physics/nodal.py
         self.structure = parts.structure(case, self.discretisation.regions)
-        self.coefficients = CoefficientFields(case, self.discretisation, self.structure, parts.curie_rule)
-        self.equation = Equation(body.cut, self.coefficients, parts.mobility, own)
+        self.coefficients = parts.coefficients([self._coefficients_of(part) for part in case.sublattices])
+        self.equation = parts.equation(body.cut, self.coefficients, parts.mobility, own)
         self.drives = Drives(body, self.equation)
         self.heat = Heat(body, self.equation) if case.heat else None
         exact = Quadrature(self.discretisation.mesh, lumped=case.scheme.mass == "lumped")
@@ -117,7 +119,7 @@ class Model:
         """∂t u of the equation that is discrete in space alone. It has every term but the noise."""
         self._H.assign(self._to_free_function(-self._energy_at(state).gradient()))
         load = self._rate(self.discretisation.vector())
-        return self._to_free_function(load.array_r.reshape(-1, self.discretisation.unknowns))
+        return self._to_free_function(load.array_r.reshape(-1, 3))
 
     def stray_field(self, state: State) -> fd.Function:
         """The whole stray field's part in `field`. It is zero for a model without one."""
@@ -131,13 +133,12 @@ class Model:
         self._energy_at(state)
         if not self.coupling:
             return fd.Function(self.space)
-        return self.to_function(-self.coupling.gradient(self._u.dat.data_ro))
+        return self.to_function(-self.coupling.gradient(vectors(self._u)))
 
     def constrain(self, u: fd.Function) -> None:
         """Bring u back to what the model allows, in place: length 1 in the cold limit, and zero outside the magnets."""
-        values = self.length.retracted(u.dat.data_ro)
-        u.dat.data_wo[:] = values
-        u.dat.data[self.outside] = 0.0
+        set_vectors(u, self.length.retracted(vectors(u)))
+        set_vectors(u, 0.0, self.outside)
 
     # Forms, without the whole stray field and the interfaces.
 
@@ -153,38 +154,37 @@ class Model:
 
     def mass_form(self, v: Expr, chi: Expr) -> Form:
         """⟨v, χ⟩, the run's own inner product: lumped or not, and weighted with Ms where regions differ in that."""
-        return self.equation.weight * dot(v, chi) * self.dx
+        return self.equation.inner(v, chi) * self.dx
 
     def equation_form(self, u: Expr, rate: Expr, chi: Expr, field: Expr | None = None) -> Form:
         """friction + gradient − drive,  which vanishes if u moves at this rate. `field` is added to H.
 
         In the cold limit that holds across u, and along u the form asks for  rate·u = 0.
         """
-        held = self.length.held_part(u, chi)
+        eq = self.equation
+        held = eq.each(lambda _, w, v: self.length.held_part(w, v), u, chi)
         free = chi - held
         form = self.friction_form(u, rate, free) + self.gradient_form(u, free) - self.drive_form(u, u, free)
         if field is not None:
             form -= self.mass_form(field, free)
-        eq = self.equation
-        return form + eq.weight / eq.gamma * dot(rate, held) * self.rough_dx
+        return form + eq.inner(eq.each(lambda part, v: v / part.gamma, rate), held) * self.rough_dx
 
     def friction_form(self, w: Expr, rate: Expr, chi: Expr) -> Form:
         """⟨F(w) rate, χ⟩, where the friction F is the inverse of the mobility M."""
         eq = self.equation
-        return eq.weight * dot(eq.friction(w, rate), chi) * self.rough_dx
+        return eq.inner(eq.friction(w, rate), chi) * self.rough_dx
 
     def drive_form(self, w: Expr, u: Expr, chi: Expr) -> Form:
         """⟨F(w) T(u) + h(u), χ⟩, with a manufactured source in T. Gilbert's form is  friction + gradient = drive."""
         eq = self.equation
-        motions = [*(torque(u) for torque in eq.torques), eq.source]
-        torques = sum(self.friction_form(w, motion, chi) for motion in motions)
-        return torques + eq.weight * dot(eq.driving_field(u), chi) * self.rough_dx
+        torques = sum(self.friction_form(w, motion, chi) for motion in eq.motions(u))
+        return torques + eq.inner(eq.driving_field(u), chi) * self.rough_dx
 
     # For the analyses.
 
     def gradient_beyond_forms(self, u: fd.Function) -> Nodal | float:
         """The part of E′(u) that `gradient_form` lacks."""
-        gradient = self.coupling.gradient(u.dat.data_ro) if self.coupling else 0.0
+        gradient = self.coupling.gradient(vectors(u)) if self.coupling else 0.0
         return gradient - self.stray.load(u) if self.stray else gradient
 
     @property
@@ -218,12 +218,33 @@ class Model:
             temperatures = share * self.heat.at_sites(new) + (1 - share) * self.heat.at_sites(old)
         self.equation.set_time(old.t + share * (new.t - old.t), temperatures)
 
-    def at_sites(self, values: Nodal) -> np.ndarray:
-        """Vectors at this rank's nodes, as they are at the sites: zero outside the magnets. Collective."""
+    def at_sites(self, name: str, values: Nodal) -> dict[str, np.ndarray]:
+        """Vectors at this rank's nodes, as they are at the sites: zero outside the magnets. Collective.
+
+        Two sublattices have NAME_a and NAME_b, and NAME is their mean by Ms.
+        """
         function = fd.Function(self.space)
-        function.dat.data_wo[:] = values
-        at_sites = function.dat.data_ro_with_halos[self.coefficients.sites.node]
-        return np.where(self.coefficients.magnetic_sites()[:, None], at_sites, 0.0)
+        set_vectors(function, values)
+        at_sites = np.hsplit(function.dat.data_ro_with_halos[self.coefficients.sites.node], self.sublattices)
+        shares = [part.at_sites(lambda c: c.share)[:, None] for part in self.coefficients.parts]
+        parts = [np.where(share > 0, part, 0.0) for share, part in zip(shares, at_sites, strict=True)]
+        fields = {f"{name}_{own}": part for own, part in zip(sublattice_names(self.sublattices), parts, strict=False)}
+        return {name: np.sum(np.multiply(shares, parts), axis=0)} | fields
+
+    def normals(self, occasion: int, count: int) -> np.ndarray:
+        """So many random numbers for each row, to start a search from. They are the same on any number of ranks."""
+        sites = self.coefficients.sites
+        streams = [Stream(START, seed) for seed in range(self.sublattices)]
+        return interleaved([sites.at_nodes(stream.normals(site_names(sites), occasion, count)) for stream in streams])
+
+    def mean_weights(self) -> dict[str, np.ndarray]:
+        """For the mean of u, and of each sublattice's, the weight of each row. A key is a pattern for the columns."""
+        volumes = self.coefficients.sites.volumes
+        weights = {"u{}": self.coefficients.node_sums(lambda c: c.presence * c.share, volumes)}
+        own = self.coefficients.node_sums(lambda c: c.presence, volumes)
+        for n, name in enumerate(sublattice_names(self.sublattices)):
+            weights[f"u{{}}_{name}"] = own * (np.arange(len(own)) % self.sublattices == n)
+        return {pattern: values / sums(self.comm, values.sum()) for pattern, values in weights.items()}
 
     def temperatures(self, state: State) -> np.ndarray:
         """In K at the sites: the electrons' if it is solved for, and else what the case prescribes."""
@@ -268,25 +289,24 @@ class Model:
 
     @cached_property
     def masses(self) -> np.ndarray:
-        """The weighted volume that each of this rank's nodes stands for."""
-        sites = self.coefficients.sites
-        return sites.at_nodes(sites.shares * self.coefficients.at_sites(lambda c: c.weight))
+        """The weighted volume that each row stands for."""
+        return self.coefficients.node_sums(lambda c: c.weight, self.coefficients.sites.shares)
 
     @cached_property
     def outside(self) -> np.ndarray:
-        """The numbers of this rank's nodes that touch no magnet, where u stays zero."""
+        """The numbers of the rows that touch no magnet, where u stays zero."""
         return np.flatnonzero(self.masses == 0)
 
     @cached_property
     def frozen(self) -> np.ndarray:
-        """The numbers of this rank's nodes that touch a frozen region, where u stays as it is."""
+        """The numbers of the rows that touch a frozen region, where u stays as it is."""
         sites = self.coefficients.sites
         is_frozen = np.array([region.frozen for region in self.case.regions], float)
-        return np.flatnonzero(sites.at_nodes(is_frozen[sites.region]))
+        return np.flatnonzero(sites.at_nodes(is_frozen[sites.region]).repeat(self.sublattices))
 
     @cached_property
     def is_free(self) -> Mask:
-        """Whether u can move, at each of this rank's nodes."""
+        """Whether u can move, in each row."""
         is_free = self.masses > 0
         is_free[self.frozen] = False
         return is_free
@@ -294,13 +314,13 @@ class Model:
     @cached_property
     def to_function(self) -> Projection:
         """Turns a load into a function."""
-        return Projection(self.body, self.equation.weight, self.dx)
+        return Projection(self.body, self.equation, self.dx)
 
     @cached_property
     def _to_free_function(self) -> Projection:
         if FROZEN not in self.terms:
             return self.to_function
-        return Projection(self.body, self.equation.weight, self.dx, self.frozen)
+        return Projection(self.body, self.equation, self.dx, np.unique(self.frozen // self.sublattices))
 
     @cached_property
     def _u(self) -> fd.Function:
@@ -319,17 +339,22 @@ class Model:
         eq = self.equation
         u = self._u
         chi = fd.TestFunction(self.space)
-        motions = [eq.motion(u, self._H + eq.driving_field(u)), *(torque(u) for torque in eq.torques), eq.source]
-        return VectorAssembler(self.discretisation, sum(eq.weight * dot(part, chi) * self.dx for part in motions))
+        motions = [eq.motion(u, self._H + eq.driving_field(u)), *eq.motions(u)]
+        return VectorAssembler(self.discretisation, sum(self.mass_form(part, chi) for part in motions))
+
+    def _coefficients_of(self, sublattice: Case) -> CoefficientFields:
+        parts = self.configuration
+        structure = parts.structure(sublattice, self.discretisation.regions)
+        return CoefficientFields(sublattice, self.discretisation, structure, parts.curie_rule)
 
     def _energy_at(self, state: State) -> FreeEnergy:
         if state.u.function_space() != self.space:
             raise InputError("the state is not on this model's mesh; interpolate its u into model.space first")
         self.go_to(state)
-        self._u.dat.data_wo[:] = state.u.dat.data_ro
+        set_vectors(self._u, vectors(state.u))
         return self._free_energy
 
     def _functional(self, load: Nodal) -> fd.Cofunction:
         functional = fd.Cofunction(self.space.dual())
-        functional.dat.data_wo[:] = load
+        set_vectors(functional, load)
         return functional

@@ -4,17 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from ufl import dot, min_value, sqrt
 from ufl.core.expr import Expr
 
 from ..case.units import BOLTZMANN
-from ..physics.coefficient_fields import CoefficientFields
-from ..physics.mobility import along
-from ..physics.nodal import Nodal, times
-from ..physics.randomness import NOISE, Stream, site_names
+from ..physics.body_coefficients import BodyCoefficients
+from ..physics.calculus import joined, split
+from ..physics.coefficient_fields import Quantity
+from ..physics.mobility import GUARD, SHORT, along
+from ..physics.nodal import Nodal, interleaved, times
+from ..physics.randomness import NOISE, NOISE_BETWEEN, NOISE_OF_B, Stream, site_names
 
 
 class Kicks(NamedTuple):
-    """The changes of u that the noise of one step brings, at the sites."""
+    """The changes of u that the noise of one step brings, with a row for each sublattice at each site."""
 
     across: np.ndarray  # acts only across u
     any_way: np.ndarray
@@ -23,64 +26,101 @@ class Kicks(NamedTuple):
 class Noise:
     """A step k has kicks of the variances  2k kB T (α⊥ − α)/μ₀MsV  and  2k kB T α/μ₀MsV,  at a site of volume V."""
 
-    def __init__(self, coefficients: CoefficientFields) -> None:
+    def __init__(self, coefficients: BodyCoefficients) -> None:
         case = coefficients.case
         assert case.noise and case.material
-        self._coefficients = coefficients
+        self._parts = coefficients.parts
+        self._count = count = len(self._parts)
         self._sites = sites = coefficients.sites
-        self._stream = Stream(NOISE, case.noise.seed)
+        self._seed = case.noise.seed
+        self._streams = [Stream(purpose, self._seed) for purpose in (NOISE, NOISE_OF_B)[:count]]
         self._names = site_names(sites)
-        self._moments = coefficients.at_sites(lambda c: c.weight) * sites.volumes
-        self._node_moments = np.maximum(sites.at_nodes(self._moments), 1e-300)
+        self._moments = self._at_sites(lambda c: c.weight) * sites.volumes.repeat(count)
+        self._node_moments = np.maximum(coefficients.node_sums(lambda c: c.weight, sites.volumes), 1e-300)
         moments_or_infinity = np.where(self._moments > 0, self._moments, math.inf)
         self._energies = case.material.energy_scale * case.depth * moments_or_infinity
-        self._across = sites.function(3)
-        self._any_way = sites.function(3)
+        self._across = sites.function(3 * count)
+        self._any_way = sites.function(3 * count)
 
     def motion(self, u: Expr) -> Expr:
-        """What the kicks that were last applied add to a step, where the magnetisation has the direction of u."""
-        return self._across + (self._any_way - along(u, self._across))
+        """What the kicks that were last applied add to a step, where the magnetisation is u."""
+        parts = zip(split(u), split(self._across), split(self._any_way), strict=True)
+        return joined([self._motion(*each) for each in parts])
 
     def draw(self, occasion: int, k: float, temperatures: np.ndarray) -> Kicks:
         """For a step k, at these temperatures of the sites. An occasion always has the same random numbers."""
         variance = self._variance(k, temperatures)
-        normals = self._stream.normals(self._names, occasion, 6)
-        alpha = self._coefficients.at_sites(lambda c: c.alpha)
+        normals = self._normals(occasion, 6)
+        alpha = self._at_sites(lambda c: c.alpha)
         return Kicks(self._transverse(variance, normals[:, :3]), times(np.sqrt(variance * alpha), normals[:, 3:]))
 
     def apply(self, kicks: Kicks) -> None:
         """Put them into `motion`."""
-        self._sites.fill(self._across, kicks.across)
-        self._sites.fill(self._any_way, kicks.any_way)
+        self._sites.fill(self._across, self._by_site(kicks.across))
+        self._sites.fill(self._any_way, self._by_site(kicks.any_way))
 
     def at_nodes(self, kick: np.ndarray) -> Nodal:
         """Where regions meet, the mean by moment."""
         if self._sites.regions.count == 1:
-            return self._sites.at_nodes(kick)
-        return self._sites.at_nodes(self._moments[:, None] * kick) / self._node_moments[:, None]
+            return self._sites.at_nodes(self._by_site(kick)).reshape(-1, 3)
+        moments = self._sites.at_nodes(self._by_site(self._moments[:, None] * kick))
+        return moments.reshape(-1, 3) / self._node_moments[:, None]
 
-    def thermal_square(self, thermal: np.ndarray) -> np.ndarray | float:
-        """The |u|² that the noise itself keeps up near Tc, at sites where kB T/μ₀MsV has these values in A/m."""
-        return np.sqrt(thermal / self._coefficients.at_sites(lambda c: c.kappa, 1.0))
+    def thermal_square(self, thermal: np.ndarray, kappa: np.ndarray) -> np.ndarray | float:
+        """The |u|² that the noise itself keeps up near Tc, where kB T/μ₀MsV and κ have these values in A/m."""
+        return np.sqrt(thermal / kappa)
+
+    def _motion(self, u: Expr, across: Expr, any_way: Expr) -> Expr:
+        return across + (any_way - along(u, across))
+
+    def _at_sites(self, quantity: Quantity) -> np.ndarray:
+        return interleaved([part.at_sites(quantity) for part in self._parts])
+
+    def _by_site(self, kick: np.ndarray) -> np.ndarray:
+        return kick.reshape(-1, 3 * self._count)
+
+    def _normals(self, occasion: int, count: int) -> np.ndarray:
+        return interleaved([stream.normals(self._names, occasion, count) for stream in self._streams])
 
     def _variance(self, k: float, temperatures: np.ndarray) -> np.ndarray:
-        return 2 * k * BOLTZMANN * temperatures / self._energies
+        return 2 * k * BOLTZMANN * temperatures.repeat(self._count) / self._energies
 
     def _transverse(self, variance: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        excess = self._coefficients.at_sites(lambda c: np.maximum(c.alpha_perp - c.alpha, 0))
+        excess = self._at_sites(lambda c: np.maximum(c.alpha_perp - c.alpha, 0))
         return times(np.sqrt(variance * excess), normals)
+
+
+class SublatticeNoise(Noise):
+    """Of two hot sublattices. The exchange relaxation R has the variance 2Λ kB T/μ₀Vk, and kicks both."""
+
+    def __init__(self, coefficients: BodyCoefficients) -> None:
+        super().__init__(coefficients)
+        self._between = Stream(NOISE_BETWEEN, self._seed)
+
+    def draw(self, occasion: int, k: float, temperatures: np.ndarray) -> Kicks:
+        kicks = super().draw(occasion, k, temperatures)
+        momenta = self._at_sites(lambda c: c.saturation / c.gamma).reshape(-1, 2)
+        others_share = momenta[:, ::-1] / np.maximum(momenta.sum(axis=1, keepdims=True), 1e-300)
+        damping = self._at_sites(lambda c: c.exchange_relaxation * c.gamma) * others_share.ravel()  # γΛ/s
+        normals = self._between.normals(self._names, occasion, 3)
+        exchanged = times(np.sqrt(self._variance(k, temperatures) * damping), interleaved([normals, -normals]))
+        return Kicks(kicks.across, kicks.any_way + exchanged)
+
+    def _motion(self, u: Expr, across: Expr, any_way: Expr) -> Expr:
+        """The kicks across u fade below u₀, as their damping does."""
+        fading = sqrt(min_value(dot(u, u) / SHORT**2, 1) + GUARD)
+        return fading * (across - along(u, across)) + any_way
 
 
 class TransverseNoise(Noise):
     """Brown's, for the cold limit. The constraint takes away what acts along u."""
 
-    def motion(self, u: Expr) -> Expr:
-        return self._across
-
     def draw(self, occasion: int, k: float, temperatures: np.ndarray) -> Kicks:
-        normals = self._stream.normals(self._names, occasion, 3)
-        across = self._transverse(self._variance(k, temperatures), normals)
+        across = self._transverse(self._variance(k, temperatures), self._normals(occasion, 3))
         return Kicks(across, np.zeros(across.shape))
 
-    def thermal_square(self, thermal: np.ndarray) -> np.ndarray | float:
+    def thermal_square(self, thermal: np.ndarray, kappa: np.ndarray) -> np.ndarray | float:
         return 0.0
+
+    def _motion(self, u: Expr, across: Expr, any_way: Expr) -> Expr:
+        return across

@@ -14,7 +14,7 @@ from ..assembly import MatrixAssembler, VectorAssembler
 from ..errors import InputError
 from ..parallel import anywhere, maxima
 from ..physics.bloch import bloch_forms
-from ..physics.nodal import Nodal, directions_of, dots, lengths, ratios
+from ..physics.nodal import Nodal, directions_of, dots, lengths, ratios, set_vectors, vectors
 from .energy import multiplied
 from .model import Model
 
@@ -46,7 +46,7 @@ class SmallMotions:
     def linearise(self) -> None:
         """Take J and F at the present u. `imbalance` is then −R, and `torque` its largest field at a node."""
         model = self.model
-        u = self.u.dat.data_ro
+        u = vectors(self.u)
         self.directions = directions_of(u)
         force = self._imbalance(self._room).array_r.reshape(u.shape) + model.gradient_beyond_forms(self.u)
         if model.coupling:
@@ -88,7 +88,7 @@ class SmallMotions:
     def _product(self, matrix: PETSc.Mat, v: Nodal, is_stiffness: bool = False) -> Nodal:
         if np.iscomplexobj(v):
             return self._product(matrix, v.real, is_stiffness) + 1j * self._product(matrix, v.imag, is_stiffness)
-        self._v.dat.data_wo[:] = v
+        set_vectors(self._v, v)
         product = multiplied(matrix, self._v, self._room)
         if is_stiffness and self.model.stray:
             product -= self.model.stray.load(self._v)

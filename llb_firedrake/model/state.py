@@ -26,7 +26,7 @@ class State(Mapping[str, fd.Function]):
 
     @property
     def u(self) -> fd.Function:
-        """The magnetisation M/Ms."""
+        """The magnetisation M/Ms. With two sublattices it has six components: those of u_a, and then of u_b."""
         return self._fields["u"]
 
     def copy(self) -> "State":

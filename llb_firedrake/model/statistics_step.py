@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..case.units import BOLTZMANN
+from ..physics.coefficient_fields import CoefficientFields
 from ..physics.precession import local_rates, wave_rate
 from .model import Model
 
@@ -22,7 +23,7 @@ def statistics_step(model: Model, temperatures: np.ndarray) -> float:
     """In s, at the model's present coefficients and these temperatures at the sites. Collective."""
     sizes = _relative_cell_sizes(model)
     rates = (
-        _diffusion_rate(model, temperatures, sizes) / NOISE_TURN**2,
+        max(_diffusion_rate(model, part, temperatures, sizes) for part in model.coefficients.parts) / NOISE_TURN**2,
         _turning_rate(model) / FIELD_TURN,
         _fastest_wave(model, sizes) / WAVE_TURN,
     )
@@ -36,14 +37,15 @@ def _relative_cell_sizes(model: Model) -> np.ndarray:
     return sites.shares / cells_around / model.body.cell_volume
 
 
-def _diffusion_rate(model: Model, temperatures: np.ndarray, sizes: np.ndarray) -> float:
+def _diffusion_rate(model: Model, sublattice: CoefficientFields, temperatures: np.ndarray, sizes: np.ndarray) -> float:
     """Of the direction of u, in rad²/s."""
     assert model.case.material and model.noise
-    at_sites = model.coefficients.at_sites
+    at_sites = sublattice.at_sites
     weights = at_sites(lambda c: c.weight)
     energies = model.case.material.energy_scale * node_volume(model) * sizes * np.where(weights > 0, weights, np.inf)
     thermal = BOLTZMANN * temperatures / energies
-    square = at_sites(lambda c: np.maximum(-c.mu, 0), 1.0) + model.noise.thermal_square(thermal)
+    square = at_sites(lambda c: np.maximum(-c.mu, 0), 1.0)
+    square += model.noise.thermal_square(thermal, at_sites(lambda c: c.kappa, 1.0))
     rates = 4 * thermal * at_sites(lambda c: c.alpha_perp) / np.maximum(square, 1e-300)
     return model.coefficients.sites.largest(rates)
 

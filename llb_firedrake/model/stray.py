@@ -5,11 +5,11 @@ from typing import NamedTuple
 import firedrake as fd
 import numpy as np
 
-from ..case import Formula
+from ..case import Formula, Region
 from ..magnetostatics.prisms import PrismStrayField
 from ..parallel import anywhere, sums
-from ..physics.coefficient_fields import CoefficientFields
-from ..physics.nodal import Nodal, ratios, times
+from ..physics.body_coefficients import BodyCoefficients
+from ..physics.nodal import Nodal, by_sublattice, ratios, times, vectors
 from .body import Body
 from .history import LEVELS, History
 
@@ -26,14 +26,15 @@ class Known(NamedTuple):
 class Stray:
     """H_d(u) in A/m. A load is the integral of weight H_d against each of this rank's basis functions."""
 
-    def __init__(self, body: Body, coefficients: CoefficientFields) -> None:
+    def __init__(self, body: Body, coefficients: BodyCoefficients) -> None:
         case = coefficients.case
         assert case.material
         saturations = _mean_saturations(coefficients)
         self._operator = body.stray_field(tuple(saturations.tolist()))
         self._reference = case.material.reference_saturation
         self._profile = _profile(coefficients, saturations)
-        self._scaled_u = fd.Function(body.discretisation.space)
+        self._scaled_u = fd.Function(body.discretisation.with_unknowns(3).space)
+        self._count = len(coefficients.parts)
         self._coefficients = coefficients
         self._comm = body.comm
         self._known: list[Known] = []  # the last that were asked for come first
@@ -44,13 +45,11 @@ class Stray:
         """It is linear in u. Collective."""
         self.evaluations += 1
         load = self._operator.load(self._scaled(u)) / self._reference
-        if self._profile is None:
-            return load
-        return times(self._profile, load)
+        return self._shared_out(load)
 
     def kept_load(self, u: fd.Function) -> Nodal:
         """The same for an accepted state, which the table and the next steps will ask for again. Do not change it."""
-        values = u.dat.data_ro
+        values = vectors(u)
         differences = sums(self._comm, [not np.array_equal(values, known.u) for known in self._known])
         if differences.all():
             known = Known(values.copy(), self.load(u))
@@ -67,10 +66,7 @@ class Stray:
     def own_load(self, u: Nodal) -> Nodal:
         """The part of the load that each grain gives to itself."""
         assert isinstance(self._operator, PrismStrayField)
-        load = self._operator.own_load(u) / self._reference
-        if self._profile is None:
-            return load
-        return times(self._profile**2, load)
+        return self._shared_out(self._operator.own_load(self._net(u)) / self._reference)
 
     def combined_load(self, history: History, weights: list[float]) -> Nodal:
         """That of a weighted sum of the newest levels."""
@@ -79,12 +75,12 @@ class Stray:
 
     def energy(self, u: fd.Function) -> float:
         """−½ ∫ weight H_d·u."""
-        return -sums(self._comm, np.vdot(self.kept_load(u), u.dat.data_ro)) / 2
+        return -sums(self._comm, np.vdot(self.kept_load(u), vectors(u))) / 2
 
     def at_sites(self, u: fd.Function, in_magnets: fd.Function) -> np.ndarray:
         """H_d at all sites, given its projection onto the magnets' nodes."""
         is_outside = ~self._coefficients.magnetic_sites()
-        field = in_magnets.dat.data_ro_with_halos[self._coefficients.sites.node]
+        field = in_magnets.dat.data_ro_with_halos[self._coefficients.sites.node, :3]
         if anywhere(self._comm, is_outside.any()):
             field[is_outside] = self._operator.outside(self._scaled(u), self._places()[is_outside])
         return field
@@ -93,8 +89,19 @@ class Stray:
         """M over the region's mean Ms, which is all that the operator knows."""
         if self._profile is None:
             return u
-        self._scaled_u.dat.data_wo[:] = times(self._profile, u.dat.data_ro)
+        self._scaled_u.dat.data_wo[:] = self._net(vectors(u))
         return self._scaled_u
+
+    def _net(self, u: Nodal) -> Nodal:
+        if self._profile is None:
+            return u
+        return np.sum(by_sublattice(times(self._profile, u), self._count), axis=0)
+
+    def _shared_out(self, load: Nodal) -> Nodal:
+        """The transpose of `_net`."""
+        if self._profile is None:
+            return load
+        return times(self._profile, load.repeat(self._count, axis=0))
 
     def _places(self) -> np.ndarray:
         """The sites. Those on a magnet's surface, where H_d jumps or is infinite, are moved a little off it."""
@@ -106,25 +113,30 @@ class Stray:
         return sites.points + OFF_THE_SURFACE * is_on_a_magnet[:, None] * (amid_cells - sites.points)
 
 
-def _mean_saturations(coefficients: CoefficientFields) -> np.ndarray:
+def _mean_saturations(coefficients: BodyCoefficients) -> np.ndarray:
     """Of each region, in A/m; zero where it is not magnetic."""
     sites = coefficients.sites
     regions = coefficients.case.regions
-    integrals = sites.integrals(coefficients.at_sites(lambda c: c.saturation)[:, None])[:, 0]
+    integrals = sites.integrals(coefficients.first.at_sites(lambda c: c.saturation / c.share)[:, None])[:, 0]
     means = np.zeros(len(regions))
     for n, region in enumerate(regions):
-        if not isinstance(region.medium.saturation_magnetisation, Formula):
+        if not _has_profile(region):
             means[n] = region.magnetic and region.medium.reference_saturation
         elif n in coefficients.magnets:
             means[n] = integrals[n] / sites.regions.volumes[n]
     return means
 
 
-def _profile(coefficients: CoefficientFields, means: np.ndarray) -> np.ndarray | None:
-    """At each of this rank's nodes, Ms over those means. None if no Ms is a formula."""
-    if not any(isinstance(region.medium.saturation_magnetisation, Formula) for region in coefficients.case.regions):
+def _profile(coefficients: BodyCoefficients, means: np.ndarray) -> np.ndarray | None:
+    """In each row, Ms over those means. None if that is 1."""
+    count = len(coefficients.parts)
+    if count == 1 and not any(map(_has_profile, coefficients.case.regions)):
         return None
     sites = coefficients.sites
-    moments = sites.at_nodes(sites.shares * coefficients.at_sites(lambda c: c.saturation))
-    of_the_means = sites.at_nodes(sites.shares * means[sites.region])
+    moments = coefficients.node_sums(lambda c: c.saturation, sites.shares)
+    of_the_means = sites.at_nodes(sites.shares * means[sites.region]).repeat(count)
     return ratios(moments, of_the_means, of_the_means > 0, elsewhere=0.0)
+
+
+def _has_profile(region: Region) -> bool:
+    return any(isinstance(medium.saturation_magnetisation, Formula) for medium in region.media)

@@ -9,7 +9,7 @@ from ..case import Case
 # The bounds are proved for these coefficients. Any other, such as a new term's, must be zero.
 WITHIN_THE_BOUND = {
     "gamma", "alpha", "alpha_perp", "sigma", "kappa", "mu", "lambda_", "axis", "beta1", "beta2", "drift",
-    "saturation", "cubic_axis_1", "cubic_axis_2",
+    "saturation", "share", "cubic_axis_1", "cubic_axis_2",
 }  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """Terms as functions of u, and the derivatives of an energy density."""
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import finat.ufl
 import ufl
@@ -20,12 +21,42 @@ def stand_in(mesh: ufl.Mesh, shape: tuple[int, ...], degree: int = 2) -> Expr:
     return ufl.Coefficient(ufl.FunctionSpace(mesh, element))
 
 
+def split(u: Expr) -> list[Expr]:
+    """The vector of each sublattice."""
+    (size,) = u.ufl_shape
+    if size == 3:
+        return [u]
+    return [ufl.as_vector([u[first + i] for i in range(3)]) for first in range(0, size, 3)]
+
+
+def joined(parts: Sequence[Expr]) -> Expr:
+    """The way back."""
+    if len(parts) == 1:
+        return parts[0]
+    return ufl.as_vector([part[i] for part in parts for i in range(3)])
+
+
+class Density(Protocol):
+    """What the full model's schemes need of an energy; see `Energy`."""
+
+    def __call__(self, u: Expr) -> Expr: ...
+
+    def variation(self, u: Expr, chi: Expr) -> Expr:
+        """The density of dE(u)[chi]."""
+
+    def mean_variation(self, u: Expr, u_old: Expr, theta: Expr, chi: Expr) -> Expr:
+        """Its mean over a step."""
+
+    def descent(self, u: Expr, u_old: Expr, chi: Expr) -> Expr:
+        """One that is no less than the change in the density."""
+
+
 class Term:
     """A torque or a density, as f(u, grad u, |u|², |grad u|²), so that a scheme may set the four variables apart."""
 
-    def __init__(self, name: str, formula: Callable[[Expr], Expr], mesh: ufl.Mesh) -> None:
-        self._u = stand_in(mesh, (3,))
-        self._grad_u = stand_in(mesh, (3, mesh.geometric_dimension))
+    def __init__(self, name: str, formula: Callable[[Expr], Expr], mesh: ufl.Mesh, components: int = 3) -> None:
+        self._u = stand_in(mesh, (components,))
+        self._grad_u = stand_in(mesh, (components, mesh.geometric_dimension))
         self._u_squared = stand_in(mesh, ())
         self._grad_u_squared = stand_in(mesh, ())
         self._expression = self._in_variables(name, ufl.as_ufl(formula(self._u)))
@@ -80,8 +111,8 @@ class Term:
 class Energy(Term):
     """An energy density W. Its field is  H = div(flux) - local,  where local = dW/du and flux = dW/d(grad u)."""
 
-    def __init__(self, name: str, density: Callable[[Expr], Expr], mesh: ufl.Mesh) -> None:
-        super().__init__(name, density, mesh)
+    def __init__(self, name: str, density: Callable[[Expr], Expr], mesh: ufl.Mesh, components: int = 3) -> None:
+        super().__init__(name, density, mesh, components)
         # The partial derivatives, each with the other three variables held.
         self._by_u = _partial(self._expression, self._u)
         self._by_grad_u = _partial(self._expression, self._grad_u)

@@ -15,6 +15,7 @@ from ufl.core.expr import Expr
 
 from ..assembly import Discretisation
 from ..case import Case, Formula
+from ..case.methods import SUBLATTICES
 from ..errors import InputError
 from ..meshing.sites import Sites
 from ..parallel import anywhere, maxima, together
@@ -28,7 +29,13 @@ Local = SimpleNamespace  # the coefficients of one region by name: numbers, or c
 Quantity = Callable[[Local], np.ndarray | float]
 Times = np.ndarray | float
 
-DIVISORS = ("gamma", "alpha", "alpha_perp", "saturation")  # so they are 1 where there is no magnet; the others 0
+DIVISORS = (
+    "gamma",
+    "alpha",
+    "alpha_perp",
+    "saturation",
+    "share",
+)  # so they are 1 where there is no magnet; the others 0
 TWO_TIMES = np.zeros(2)  # evaluated at these, a coefficient has the shape [site, time] as far as it depends on each
 
 
@@ -42,7 +49,7 @@ class Symbol(NamedTuple):
 
 
 class CoefficientFields:
-    """A case's coefficients at one time, which `set_time` moves.
+    """The coefficients of one sublattice at one time, which `set_time` moves.
 
     Beside the case's own, `weight` is Ms over that of the body's medium, and `presence` is 1 in a magnet and else 0.
     `magnets` has the numbers of the magnetic regions, which fall into `families`. `values` has the coefficients of each
@@ -57,7 +64,8 @@ class CoefficientFields:
         self._curie_rule = curie_rule
         self.magnets = [n for n, region in enumerate(case.regions) if region.magnetic and regions.cells[n]]
         if not self.magnets:
-            raise InputError("regions: no cell is magnetic")
+            is_second = SUBLATTICES in case.terms and not any(region.second for region in case.regions)
+            raise InputError(f"regions: no cell {'has two sublattices' if is_second else 'is magnetic'}")
         self.families = families_of(case.regions, self.magnets, self.sites)
         self._is_one_family = len(self.families) == 1 and regions.cells[self.magnets].sum() == regions.cells.sum()
         self._sites_by_temperature: dict[Sites, dict[int, slice | np.ndarray]] = {}
@@ -149,10 +157,6 @@ class CoefficientFields:
         """Whether each site lies in a magnet."""
         return self.at_sites(lambda c: 1.0) > 0
 
-    def magnetic_nodes(self) -> Mask:
-        """Whether each of this rank's nodes touches a magnet."""
-        return self.node_means(lambda c: 1.0) > 0
-
     def largest(self, quantity: Quantity, families: list[int] | None = None) -> float:
         """Over the magnets, or over some families of them, at the present time. Collective."""
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -235,6 +239,8 @@ class CoefficientFields:
         if axes == 0 and not any(arrays):
             return 0
         if axes == 0 and self._is_one_family and name in ("weight", "presence") and arrays[0] == 1:
+            return 1
+        if axes == 0 and name == "share" and all(array == 1 for array in arrays):
             return 1
         is_sitewise = axes == 2
         if is_sitewise:

@@ -1,7 +1,7 @@
 """∂t u = M(u) (H + h(u)) + T(u),  H = −E′(u):  a case's coefficients and terms as UFL."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import cast
 
@@ -15,14 +15,14 @@ from ..assembly.cut import Uncut
 from ..case import Formula
 from ..case.drives import SpinOrbit
 from ..case.formula import formulas_in
-from ..case.methods import INTERFACES
+from ..case.methods import INTERFACES, SUBLATTICES
 from ..case.regions import unit_vectors
 from ..case.section import Direction, DirectionField
 from ..errors import InputError
 from ..parallel import together
-from .calculus import Energy, Term
+from .body_coefficients import BodyCoefficients
+from .calculus import Density, Energy, Term, joined, split
 from .circuit import Circuit
-from .coefficient_fields import CoefficientFields
 from .energies import ALWAYS_LISTED, ENERGIES
 from .layers import Layers
 from .mobility import IsotropicMobility
@@ -41,12 +41,13 @@ class Equation:
     def __init__(
         self,
         cut: Uncut,
-        coefficients: CoefficientFields,
+        coefficients: BodyCoefficients,
         mobility: IsotropicMobility,
         own: OwnTerms,
     ) -> None:
         sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # for derivatives of deeply nested formulas
         self.coefficients = coefficients
+        self._symbols = coefficients.first.symbols
         self.case = case = coefficients.case
         self.mesh = cut.discretisation.mesh
         self._cut = cut
@@ -63,29 +64,40 @@ class Equation:
         self.circuit = Circuit(case, cut.whole.regions) if has_contacts else None
         self.layers = Layers(case, cut, self.circuit)
         self.J = self._current_density()
-        self.nu = self._drift_velocity()
-        self.B = self._applied_field()
         self.N = self.constant(case.demagnetising_factors)
         self.exact = self.vector(case.exact.u) if case.exact else None
         self.J_below = self._spin_orbit_density(case.spin_orbit) if case.spin_orbit else ufl.zero(3)
         self.thickness = self._thicknesses()
         if top := case.slonczewski:
             self.fixed_layer = self.direction("slonczewski.fixed_layer", top.fixed_layer)
-
-        self.energies: dict[str, Energy] = {}
-        for density in ENERGIES:
-            energy = Energy(density.__name__, partial(density, self), self.mesh)
-            if density.__name__ in ALWAYS_LISTED or not energy.is_zero:
-                self.energies[density.__name__] = energy
-        self.torques = [Term(torque.__name__, partial(torque, self), self.mesh) for torque in TORQUES]
-        self._add(own)
+        self._pose(0, own)
         self.set_time(0.0)
 
     def __getattr__(self, name: str) -> Expr:
         try:
-            return vars(self)["coefficients"].symbols[name]
+            return vars(self)["_symbols"][name]
         except KeyError:
             raise AttributeError(name) from None
+
+    @property
+    def parts(self) -> list["Equation"]:
+        """The equation of each sublattice."""
+        return [self]
+
+    def of_sublattice(self, n: int, own: OwnTerms) -> "Equation":
+        """That of one sublattice alone, with the same time and the same currents."""
+        part = object.__new__(Equation)
+        vars(part).update(vars(self))
+        part._pose(n, own)
+        return part
+
+    def each(self, formula: Callable[..., Expr], *vectors: Expr) -> Expr:
+        """The vector that a formula gives for each sublattice, from its equation and its parts of some vectors."""
+        return joined([formula(*arguments) for arguments in zip(self.parts, *map(split, vectors), strict=True)])
+
+    def inner(self, v: Expr, chi: Expr) -> Expr:
+        """v·χ, weighted with each sublattice's Ms."""
+        return sum(part.weight * ufl.dot(*both) for part, *both in zip(self.parts, split(v), split(chi), strict=True))
 
     def set_time(self, t: float, temperatures: np.ndarray | None = None) -> None:
         """Give all symbols their values at t. `temperatures` are those at the sites, if they are solved for."""
@@ -109,9 +121,18 @@ class Equation:
         """F(u) rate, the field that makes u move at that rate. F is the inverse of M."""
         return self._mobility.friction(self, u, rate)
 
+    def friction_matrix(self, u: Expr) -> Expr:
+        """F(u) itself."""
+        columns = [self.friction(u, axis) for axis in ufl.unit_vectors(3)]
+        return ufl.as_matrix([[column[i] for column in columns] for i in range(3)])
+
     def least_friction(self, u: Expr) -> Expr:
         """φ(u), the largest number with  F(u) v·v ≥ φ |v|²  for all v."""
         return self._mobility.least_friction(self, u)
+
+    def motions(self, u: Expr) -> list[Expr]:
+        """The terms of T(u), with a manufactured source among them."""
+        return [*(torque(u) for torque in self.torques), self.source]
 
     def driving_field(self, u: Expr) -> Expr:
         """h(u), the part of the field that has no energy."""
@@ -123,7 +144,7 @@ class Equation:
         u = self.exact
         if u is None:
             return ufl.zero(3)
-        H = sum((energy.field(u) for energy in self.energies.values()), self.driving_field(u))
+        H = sum((energy.field(u) for energy in self.terms.values()), self.driving_field(u))
         rate = sum((torque(u) for torque in self.torques), self.motion(u, H))
         return ufl.diff(u, self.t) - rate
 
@@ -162,6 +183,19 @@ class Equation:
         if extract_domains(formula):
             return ufl.grad(formula)
         return ufl.zero(3, self.dimension)
+
+    def _pose(self, sublattice: int, own: OwnTerms) -> None:
+        self._symbols = self.coefficients.parts[sublattice].symbols
+        self.nu = self._drift_velocity()
+        self.B = self._applied_field() + (-1) ** sublattice * self.vector(self.case.staggered)
+        self.terms: dict[str, Energy] = {}  # the energies, with all that the paper's schemes ask of them
+        for density in ENERGIES:
+            energy = Energy(density.__name__, partial(density, self), self.mesh)
+            if density.__name__ in ALWAYS_LISTED or not energy.is_zero:
+                self.terms[density.__name__] = energy
+        self.energies: Mapping[str, Density] = self.terms
+        self.torques = [Term(torque.__name__, partial(torque, self), self.mesh) for torque in TORQUES]
+        self._add(own)
 
     def _coordinates(self) -> Expr:
         """x, as a formula sees it."""
@@ -215,10 +249,12 @@ class Equation:
             taken.add("demagnetising")
         if INTERFACES in self.case.terms:
             taken.add("interface")
+        if SUBLATTICES in self.case.terms:
+            taken.add("coupling")
         for name, density in sorted(own.energies.items()):
             if name in taken:
                 raise InputError(f"energies: the column energy_{name} is taken; choose another name")
-            self.energies[name] = Energy(name, partial(self._checked, name, density, ()), self.mesh)
+            self.terms[name] = Energy(name, partial(self._checked, name, density, ()), self.mesh)
         for name, torque in sorted(own.torques.items()):
             self.torques.append(Term(name, partial(self._checked, name, torque, (3,)), self.mesh))
 

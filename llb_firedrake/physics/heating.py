@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..case import Case, Formula, Region
+from ..case.methods import SUBLATTICES
 from ..meshing.build import MeshFacts
 from ..meshing.sites import Sites
 from .circuit import Circuit
@@ -42,6 +43,8 @@ def currents_without_heat(eq: Equation) -> Iterator[str]:
     has_profile = case.material and isinstance(case.material.saturation_magnetisation, Formula)
     if case.current and case.current.nu and has_profile:
         yield f"current.nu does not heat where Ms is a formula; give current.density instead, {way_out}"
+    elif case.current and case.current.nu and SUBLATTICES in case.terms:
+        yield f"current.nu does not heat a magnet with [sublattices]; give current.density instead, {way_out}"
     elif case.current and case.current.nu and (lacks_resistivity or not _drift(case)):
         yield f"current.nu does not heat without material.polarisation and material.resistivity; give both, {way_out}"
     if case.spin_orbit and case.spin_orbit.density:
@@ -69,7 +72,7 @@ def _joule_heat(currents: list[Joule], sites: Sites) -> Source:
 
 def _drift(case: Case) -> float:
     """ν/J; zero unless it is one number."""
-    if not case.material or isinstance(case.material.saturation_magnetisation, Formula):
+    if not case.material or isinstance(case.material.saturation_magnetisation, Formula) or SUBLATTICES in case.terms:
         return 0.0
     return case.material.drift_per_density
 

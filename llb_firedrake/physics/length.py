@@ -9,10 +9,10 @@ from ufl import zero
 from ufl.core.expr import Expr
 
 from .mobility import along
-from .nodal import Mask, Nodal, across, add_to_diagonals, dots, ratios, squares, times
+from .nodal import Mask, Nodal, across, add_to_diagonals, by_sublattice, dots, ratios, squares, times
 
 if TYPE_CHECKING:
-    from .coefficient_fields import CoefficientFields
+    from .body_coefficients import BodyCoefficients
 
 HOLD = 1e6  # how much stiffer than anything else a constraint is made
 
@@ -22,13 +22,13 @@ class FreeLength:
 
     relaxes = True  # whether |u| has a motion of its own, which is stiff and may take it near zero
 
-    def at_equilibrium(self, coefficients: CoefficientFields) -> np.ndarray:
+    def at_equilibrium(self, coefficients: BodyCoefficients) -> np.ndarray:
         """The length at each node for which the longitudinal field vanishes."""
         kappa = coefficients.node_means(lambda c: c.kappa)
         kappa_mu = coefficients.node_means(lambda c: c.kappa * c.mu)
         return np.sqrt(np.maximum(-kappa_mu / np.maximum(kappa, 1e-300), 0))
 
-    def demanded(self, coefficients: CoefficientFields) -> np.ndarray | None:
+    def demanded(self, coefficients: BodyCoefficients) -> np.ndarray | None:
         """The length that each node must have, or None if any will do."""
         return None
 
@@ -83,10 +83,10 @@ class UnitLength(FreeLength):
 
     relaxes = False
 
-    def at_equilibrium(self, coefficients: CoefficientFields) -> np.ndarray:
-        return coefficients.magnetic_nodes() * 1.0
+    def at_equilibrium(self, coefficients: BodyCoefficients) -> np.ndarray:
+        return (coefficients.node_means(lambda c: 1.0) > 0) * 1.0
 
-    def demanded(self, coefficients: CoefficientFields) -> np.ndarray | None:
+    def demanded(self, coefficients: BodyCoefficients) -> np.ndarray | None:
         return self.at_equilibrium(coefficients)
 
     def extrapolated_squares(self, weights: list[float], levels: np.ndarray) -> np.ndarray:
@@ -127,7 +127,10 @@ class UnitLength(FreeLength):
 
     def hold(self, blocks: np.ndarray, directions: Nodal) -> None:
         beyond_all_eigenvalues = 1 + 2 * abs(blocks).sum(axis=(1, 2))
-        blocks += _outer(times(beyond_all_eigenvalues, directions), directions)
+        count = blocks.shape[1] // 3
+        for n, own in enumerate(by_sublattice(directions, count)):
+            within = slice(3 * n, 3 * n + 3)
+            blocks[:, within, within] += _outer(times(beyond_all_eigenvalues, own), own)
 
 
 def _outer(first: Nodal, second: Nodal) -> np.ndarray:

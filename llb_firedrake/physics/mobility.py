@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ufl import cross, dot, min_value
+from ufl import cross, dot, max_value, min_value
 from ufl.core.expr import Expr
 
 if TYPE_CHECKING:
     from .equation import Equation
 
 GUARD = 1e-240  # keeps the direction of u finite where u is zero, and is far below the least |u|² that a run keeps
+SHORT = 0.01  # u₀, below which a sublattice's damping becomes the same in all directions
 
 
 def along(u: Expr, v: Expr) -> Expr:
@@ -49,6 +50,20 @@ class LLBMobility(IsotropicMobility):
 
     def least_friction(self, c: Equation, u: Expr) -> Expr:
         return min_value(1 / c.alpha, c.alpha_perp / (c.alpha_perp**2 + c.gamma**2 * dot(u, u)))
+
+
+class SublatticeMobility(LLBMobility):
+    """The same, but continuous at u = 0, through which a sublattice passes: α⊥ − α fades as |u|²/u₀² below u₀."""
+
+    def motion(self, c: Equation, u: Expr, H: Expr) -> Expr:
+        excess = (c.alpha_perp - c.alpha) / max_value(dot(u, u), SHORT**2)
+        return -c.gamma * cross(u, H) + c.alpha * H - excess * cross(u, cross(u, H))
+
+    def friction(self, c: Equation, u: Expr, v: Expr) -> Expr:
+        excess = (c.alpha_perp - c.alpha) / max_value(dot(u, u), SHORT**2)
+        alpha_perp = c.alpha + excess * dot(u, u)
+        lengthwise = (c.gamma**2 + excess * alpha_perp) / c.alpha * dot(u, v) * u
+        return (alpha_perp * v + c.gamma * cross(u, v) + lengthwise) / (alpha_perp**2 + c.gamma**2 * dot(u, u))
 
 
 class GilbertMobility(LLBMobility):

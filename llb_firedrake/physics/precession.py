@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .coefficient_fields import CoefficientFields, Local
+from .body_coefficients import BodyCoefficients
+from .coefficient_fields import Local
 
 
 def equilibrium_length(c: Local) -> np.ndarray:
@@ -10,7 +11,7 @@ def equilibrium_length(c: Local) -> np.ndarray:
     return np.sqrt(np.maximum(-c.mu, 0))
 
 
-def local_rates(coefficients: CoefficientFields, size: float = 0.0) -> dict[str, float]:
+def local_rates(coefficients: BodyCoefficients, size: float = 0.0) -> dict[str, float]:
     """γ|H| in rad/s for each field that a uniform u makes, if |u| is mₑ or at least `size`."""
     case = coefficients.case
     shape = 1.0 if case.has_stray_field else float(np.ptp(case.demagnetising_factors))
@@ -24,7 +25,7 @@ def local_rates(coefficients: CoefficientFields, size: float = 0.0) -> dict[str,
     return {"anisotropy": coefficients.largest(anisotropy), "stray": coefficients.largest(stray)}
 
 
-def wave_rate(coefficients: CoefficientFields, wavenumber: float, size: float = 0.0) -> float:
+def wave_rate(coefficients: BodyCoefficients, wavenumber: float, size: float = 0.0) -> float:
     """The same for the exchange and DMI, in a spin wave with this wavenumber in rad/m."""
 
     def rate(c: Local) -> np.ndarray:

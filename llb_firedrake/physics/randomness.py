@@ -9,7 +9,7 @@ import numpy as np
 
 from ..meshing.sites import Sites
 
-NAMES, NOISE, GRAINS, START, WAVES, SITES = range(6)  # what a stream is for
+NAMES, NOISE, GRAINS, START, WAVES, SITES, NOISE_OF_B, NOISE_BETWEEN = range(8)  # what a stream is for
 
 # Shifts the steps of a staircase away from round numbers: no number is worse approximated by fractions.
 GOLDEN = (5**0.5 - 1) / 2

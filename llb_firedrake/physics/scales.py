@@ -14,7 +14,7 @@ def lengths(eq: Equation) -> dict[str, float]:
     formulas = {"wall width": _wall_width, "DMI length": _dmi_length}
     if eq.case.material:
         formulas["exchange length"] = _exchange_length
-    found = {name: eq.coefficients.smallest(formula) for name, formula in formulas.items()}
+    found = {name: eq.coefficients.smallest_when_locked(formula) for name, formula in formulas.items()}
     return {name: length for name, length in found.items() if 0 < length < math.inf}
 
 
@@ -26,7 +26,7 @@ def torque_tolerance(eq: Equation, facts: MeshFacts, applied: float) -> float:
     case = eq.case
     largest = eq.coefficients.largest
     longitudinal = largest(lambda c: c.kappa * (1 + abs(c.mu)))
-    saturation = largest(lambda c: c.saturation) if case.material else 0.01 * longitudinal
+    saturation = largest(lambda c: c.saturation / c.share) if case.material else 0.01 * longitudinal
     sigma = largest(lambda c: c.sigma)
 
     holding = [largest(_anisotropy_field), applied]
@@ -37,7 +37,7 @@ def torque_tolerance(eq: Equation, facts: MeshFacts, applied: float) -> float:
         holding = [sigma * (math.pi / extent) ** 2]
     wanted = 1e-4 * min(filter(None, holding), default=math.inf)
 
-    stiffest = longitudinal + sigma * (case.degree / facts.spacing) ** 2
+    stiffest = longitudinal + largest(lambda c: c.molecular) + sigma * (case.degree / facts.spacing) ** 2
     rounding = 1e-13 * max(stiffest, saturation)
     return min(1e-6 * saturation, max(wanted, rounding))
 

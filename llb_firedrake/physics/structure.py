@@ -57,10 +57,10 @@ class Grains(Continuum):
         sites = regions.sites(case.degree)
         numbers = sites.points[:, 0].round()
         normals = Stream(GRAINS, grains.seed).normals(numbers.astype(np.uint64), 0, 5).T[..., None]
-        self._factors = {
-            "curie_temperature": _log_normal(normals[0], grains.curie_spread),
-            "anisotropy": _log_normal(normals[1], grains.anisotropy_spread),
-        }
+        self._factors = dict.fromkeys(
+            case.regions[0].medium.ordering_settings, _log_normal(normals[0], grains.curie_spread)
+        )
+        self._factors["anisotropy"] = _log_normal(normals[1], grains.anisotropy_spread)
         # The vertex rule gives the line's two ends half the weight of the others.
         is_at_an_end = np.isin(numbers, (0, grains.total - 1))[:, None]
         volumes = _log_normal(normals[2], grains.volume_spread)

@@ -1,4 +1,7 @@
-"""What drives u beside the energy: torques, which are added to ∂t u, and fields, which are added to H."""
+"""What drives u beside the energy: torques, which are added to ∂t u, and fields, which are added to H.
+
+A spin current is shared by two sublattices, so its Ms is that of both.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +37,7 @@ def slonczewski(c: Equation, u: Expr) -> Expr:
     p = c.fixed_layer
     square = layer.lambda_**2
     epsilon = layer.polarisation * square / (square + 1 + (square - 1) * dot(p, u))
-    strength = SPIN_PER_CHARGE * J / (c.saturation * c.thickness["slonczewski"])
+    strength = SPIN_PER_CHARGE * J / (c.saturation / c.share * c.thickness["slonczewski"])
     return strength * (epsilon * cross(u, p) + layer.epsilon_prime * p)
 
 
@@ -44,7 +47,7 @@ def spin_orbit(c: Equation, u: Expr) -> Expr:
     if not layer:
         return zero(3)
     spin = layer.spin_sign * cross(c.constant(layer.normal), c.J_below)
-    strength = SPIN_PER_CHARGE / 2 / (c.saturation * c.thickness["spin_orbit"])
+    strength = SPIN_PER_CHARGE / 2 / (c.saturation / c.share * c.thickness["spin_orbit"])
     return strength * (layer.spin_hall_angle * cross(u, spin) + layer.field_like * spin)
 
 

@@ -61,6 +61,7 @@ def _require_finite_formulas(model: Model) -> None:
             errors.append(str(error))
 
     look_at(lambda: drives.peak(*case.start_formulas, START))
+    look_at(lambda: drives.peak("initial.u_b", case.initial.u_b, START))
     if case.exact and not errors:
         look_at(lambda: drives.peak(*case.start_formulas))
     look_at(lambda: drives.peak_current)

@@ -50,9 +50,13 @@ def interface_lines(model: Model) -> Lines:
         return {}
     assert model.coupling
     bonds = model.coupling.bonds
-    J = model.coupling.strengths
-    sizes = {"bilinear": abs(J.bilinear), "biquadratic": abs(J.biquadratic), "bias": lengths(J.bias)}
-    weights = model.coefficients.at_sites(lambda c: c.weight)
+    parts = [part.strengths for part in model.coupling.parts]
+    sizes = {
+        "bilinear": np.sum([abs(J.bilinear) for J in parts], axis=0),
+        "biquadratic": np.sum([abs(J.biquadratic) for J in parts], axis=0),
+        "bias": np.sum([lengths(J.bias) for J in parts], axis=0),
+    }
+    weights = model.coefficients.first.at_sites(lambda c: c.weight / c.share)
     moments = model.coefficients.sites.integrals(weights[:, None])[:, 0]
     numbers = model.case.region_numbers
     lines = {}
@@ -97,7 +101,7 @@ def _grains(model: Model) -> Lines:
         width, height = cells.size
         lines["medium"] = f"{width:g} x {height:g} m, of Voronoi cells whose areas scatter by {cells.spread:.3g}"
     if model.coupling:
-        mean = sums(model.comm, model.coupling.fields().sum()) / grains.total
+        mean = sums(model.comm, model.coupling.fields().sum()) / (grains.total * model.sublattices)
         lines["exchange between grains"] = f"{mean:.4g} A/m ({MU0 * mean:.3g} T) on average, from saturated neighbours"
     if track := model.case.track:
         in_a_bit = track.bit_length * track.width * grains.total / (width * height)

@@ -12,6 +12,7 @@ from ..case.messages import suggestion
 from ..errors import InputError, SolverError
 from ..model import History, Model
 from ..model.means import MEAN_OF_U, Columns
+from ..physics.nodal import vectors
 from ..physics.precession import equilibrium_length
 from ..solvers.methods import Work
 from .probes import Probes
@@ -89,7 +90,7 @@ class Diagnostics:
         if case.material and (depth := case.true_depth(model.facts.dimension)):
             columns["energy_joules"] = case.material.energy_scale * row["energy"] * depth
         if self._has_length_column:
-            coefficients = model.coefficients
+            coefficients = model.coefficients.first
             presence = coefficients.at_sites(lambda c: c.presence)
             lengths = presence * coefficients.at_sites(equilibrium_length)
             total, volume = coefficients.sites.integrals(np.column_stack([lengths, presence])).sum(axis=0)
@@ -113,7 +114,7 @@ class Diagnostics:
         """At the sites, so that each may differ on the two sides of an interface."""
         model = self._model
         u = self._state.u
-        fields = {"u": model.at_sites(u.dat.data_ro)}
+        fields = model.at_sites("u", vectors(u))
         fields |= temperature_fields(model, self._state)
         if model.stray and model.case.output.demagnetising_field:
             fields["demagnetising_field"] = model.stray.at_sites(u, model.to_function(model.stray.kept_load(u)))

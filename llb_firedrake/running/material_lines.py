@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case import Region
 from ..case.effective import effective_values
-from ..case.presets import PRESETS, unsourced
+from ..case.presets import PAIR_PRESETS, PRESETS, unsourced
 from ..model import Model
 from ..model.findings import Lines
 from ..parallel import maxima
@@ -16,9 +16,9 @@ NEARLY_ZERO = 1e-6  # K; the mean field's κ is infinite at 0 K
 
 
 def material_lines(model: Model) -> Lines:
-    """For each magnet, or each family of many. Collective."""
+    """For each magnet with one sublattice, or each family of many. Collective."""
     case = model.case
-    coefficients = model.coefficients
+    coefficients = model.coefficients.first
     if not case.material:
         return {}
     moments = {}
@@ -27,6 +27,8 @@ def material_lines(model: Model) -> Lines:
     lines = {}
     for n, family in coefficients.families.items():
         region = case.regions[n]
+        if region.second:
+            continue
         where = f" in {region.name}" * bool(region.name)
         if len(family.members) > 1:
             where = f" in {region.name or 'the rest'} and {len(family.members) - 1} regions like it"
@@ -56,6 +58,6 @@ def _effective(model: Model, values: Mapping[int, Local], n: int) -> str:
 def _unsourced(region: Region) -> list[str]:
     """Those that are in force."""
     preset = region.medium.preset
-    if not preset:
+    if not preset or preset in PAIR_PRESETS:
         return []
     return [name for name in unsourced(preset) if getattr(region.medium, name) == PRESETS[preset][name]]

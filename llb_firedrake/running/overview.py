@@ -23,6 +23,7 @@ from .material_lines import material_lines, span
 from .placing import place
 from .plain_words import plain_words
 from .start import initial_value, other_states
+from .sublattice_lines import sublattice_lines
 
 COEFFICIENT_UNITS = {
     "gamma": "m/(A s)", "alpha": "m/(A s)", "sigma": "A m", "kappa": "A/m", "mu": "", "lambda_": "A/m",
@@ -49,7 +50,8 @@ def overview(case: Case, comm: MPI.Comm, own: OwnTerms) -> Lines:
         other_states(model)
         require_column(model)
         found.speak(notes)
-        physics = _physics(model) | material_lines(model) | interface_lines(model) | plain_words(model)
+        physics = _physics(model) | material_lines(model) | sublattice_lines(model)
+        physics |= interface_lines(model) | plain_words(model)
         stages.append(_course(model, size) | physics | found.figures)
 
     first, *later = stages

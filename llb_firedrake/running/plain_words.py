@@ -78,8 +78,8 @@ def _direction(vector: np.ndarray) -> str:
 def _wall(model: Model) -> Lines:
     """A wall whose angle is held moves at -ν (β₁ - β₂ γ mₑ²/α⊥). A free texture is first carried at -β₁ν."""
     case = model.case
-    coefficients = model.coefficients
-    if not (case.current and model.drives.peak_current):
+    coefficients = model.coefficients.first
+    if not (case.current and model.drives.peak_current) or model.sublattices > 1:  # each of two has its own drift
         return {}
     own = coefficients.magnets[:1]
 

@@ -9,11 +9,13 @@ import scipy.sparse
 from ufl import Form, SpatialCoordinate, cross, dot, sqrt
 
 from ..assembly import IntegralAssembler
+from ..case.sublattices import NAMES
 from ..errors import InputError
 from ..meshing.nearest import pairs_within
 from ..model import Model, State
 from ..model.means import Columns
 from ..parallel import maxima, sums
+from ..physics.calculus import split
 from .skyrmion_probe import SkyrmionProbe
 from .wall_probe import WallProbe
 
@@ -91,65 +93,71 @@ class Probes:
         self._skyrmions: dict[str, SkyrmionProbe] = {}
         eq = model.equation
         dx = replace(model.dx, lumped=False, highest=4 * model.discretisation.degree)
-        m = u / sqrt(dot(u, u) + NO_DIRECTION)
+        self._followed = {name: NAMES.index(probe.sublattice or "a") for name, probe in model.case.probes.items()}
         x = SpatialCoordinate(eq.mesh)
         forms: dict[str, Form] = {}
         for name, probe in model.case.probes.items():
+            sublattice = self._followed[name]
+            presence = eq.parts[sublattice].presence
+            own = split(u)[sublattice]
+            m = own / sqrt(dot(own, own) + NO_DIRECTION)
             if probe.mean:
-                formula = eq.scalar(probe.mean, ux=u[0], uy=u[1], uz=u[2])
-                forms |= _ratio(f"mean_{name}", eq.presence * formula * dx, eq.presence * dx)
+                formula = eq.scalar(probe.mean, ux=own[0], uy=own[1], uz=own[2])
+                forms |= _ratio(f"mean_{name}", presence * formula * dx, presence * dx)
             elif probe.wall:
                 axis = "xyz".index(probe.wall)
-                self._walls[f"wall_{name}"] = WallProbe(model, axis)
+                self._walls[name] = WallProbe(model, axis, sublattice)
                 # Where walls come in pairs, the centre of the turning of u stands for them.
-                turning = eq.presence * dot(m.dx(axis), m.dx(axis))
+                turning = presence * dot(m.dx(axis), m.dx(axis))
                 forms |= _ratio(f"wall_{name}", x[axis] * turning * dx, turning * dx)
             elif probe.skyrmion:
-                self._skyrmions[name] = SkyrmionProbe(model)
+                self._skyrmions[name] = SkyrmionProbe(model, sublattice)
             elif probe.skyrmion_number:
-                density = eq.presence * dot(m, cross(m.dx(0), m.dx(1))) / (4 * math.pi * _extent_along_z(model))
+                thickness = _extent_along_z(model, sublattice)
+                density = presence * dot(m, cross(m.dx(0), m.dx(1))) / (4 * math.pi * thickness)
                 forms[f"skyrmion_number_{name}"] = density * dx
         self._integrate = IntegralAssembler(model.discretisation, forms) if forms else dict
 
     def measure(self, state: State) -> Columns:
         """The state must hold that function."""
         columns = self._at_points(state)
+        values = np.hsplit(state.u.dat.data_ro_with_halos, self._model.sublattices)
         integrals = self._integrate()
         for name, above in integrals.items():
             if not name.startswith("/"):
                 below = integrals.get(f"/{name}", 1.0)
                 columns[name] = above / below if below else 0.0
         for name, wall in self._walls.items():
-            position = wall.position(state.u)
+            position = wall.position(values[self._followed[name]])
             if position is not None:
-                columns[name] = position
+                columns[f"wall_{name}"] = position
         for name, skyrmion in self._skyrmions.items():
-            columns |= skyrmion.measure(state.u, name)
+            columns |= skyrmion.measure(values[self._followed[name]], name)
         return columns
 
     def _at_points(self, state: State) -> Columns:
         model = self._model
         values = state.u.dat.data_ro_with_halos[model.coefficients.sites.node]
-        values *= model.coefficients.magnetic_sites()[:, None]
+        values *= np.column_stack([part.magnetic_sites() for part in model.coefficients.parts]).repeat(3, axis=1)
         if model.case.temperature:
             values = np.column_stack([values, model.temperatures(state)])
-        rows = sums(model.comm, self._interpolation @ values).tolist()
-        return {
-            f"{quantity}_at_{name}": value
-            for name, row in zip(self._points, rows, strict=True)
-            for quantity, value in zip(AT_POINTS, row, strict=False)
-        }
+        columns: Columns = {}
+        for name, row in zip(self._points, sums(model.comm, self._interpolation @ values).tolist(), strict=True):
+            first = 3 * self._followed[name.split(".")[0]]
+            own = row[first : first + 3] + row[3 * model.sublattices :]
+            columns |= {f"{quantity}_at_{name}": value for quantity, value in zip(AT_POINTS, own, strict=False)}
+        return columns
 
 
 def _ratio(name: str, above: Form, below: Form) -> dict[str, Form]:
     return {name: above, f"/{name}": below}
 
 
-def _extent_along_z(model: Model) -> float:
+def _extent_along_z(model: Model, sublattice: int) -> float:
     """Of the magnets; 1 on a 2D mesh."""
     if model.facts.dimension == 2:
         return 1.0
     sites = model.coefficients.sites
-    is_magnetic = model.coefficients.magnetic_sites()
+    is_magnetic = model.coefficients.parts[sublattice].magnetic_sites()
     z = sites.points[:, 2]
     return sites.largest(np.where(is_magnetic, z, -np.inf)) + sites.largest(np.where(is_magnetic, -z, -np.inf))

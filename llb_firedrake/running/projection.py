@@ -1,5 +1,7 @@
 """A start that is given by formulas: their nodal interpolant, L2 projection or Ritz projection."""
 
+from collections.abc import Sequence
+
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
@@ -23,14 +25,13 @@ JUMP = 1e-5  # more than a formula that the mesh resolves changes within that
 RITZ: Options = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-14, "ksp_atol": 0.0}
 
 
-def projected(model: Model) -> fd.Function:
-    """As `initial.projection` says."""
-    discretisation = model.discretisation
-    key, formulas = model.case.start_formulas
-    u = fd.Function(model.space)
+def projected(model: Model, key: str, formulas: Sequence[Formula]) -> Nodal:
+    """One sublattice's, as `initial.projection` says."""
+    discretisation = model.discretisation.with_unknowns(3)
+    u = fd.Function(discretisation.space)
     u.dat.data_wo[:] = np.column_stack([_at_nodes(model, formula) for formula in formulas])
     if model.case.initial.projection == "nodal":
-        return u
+        return u.dat.data_ro
 
     def load(form: fd.Form) -> PETSc.Vec:
         vector = VectorAssembler(discretisation, form)(discretisation.vector())
@@ -40,11 +41,11 @@ def projected(model: Model) -> fd.Function:
 
     nodal = u.dat.data_ro.copy()
     u0 = model.equation.vector(formulas)
-    chi = fd.TestFunction(model.space)
+    chi = fd.TestFunction(discretisation.space)
     moments = load(dot(u0, chi) * Quadrature(discretisation.mesh, data_degree=DATA_DEGREE))
     MassSolver(discretisation).solve(moments, u, 1e-15, improve=True)
     if model.case.initial.projection != "ritz":
-        return u
+        return u.dat.data_ro
 
     (l2_gap,) = model.body.root_mean_squares(u.dat.data_ro - nodal)
     degree = max(discretisation.degree - 2 + degree_of(u0, DATA_DEGREE + 1), 0)
@@ -56,7 +57,7 @@ def projected(model: Model) -> fd.Function:
             f"{key}: the Ritz projection is off the formula by {gap:.2g} on average, where |u| is {size:.2g}. "
             'It cannot see a jump, or a wall thinner than a cell: set initial.projection = "l2" or "nodal"'
         )
-    return u
+    return u.dat.data_ro
 
 
 def _at_nodes(model: Model, formula: Formula) -> np.ndarray:

@@ -144,7 +144,9 @@ class Recorder:
         stem_of = partial(products.stem_of, simulation.case, simulation.position.stage)
         files: dict[str, dict[int, str]] = {}
         for table, row, fields in made.shapes:
-            at_sites = {name: model.at_sites(values) for name, values in fields.items()}
+            at_sites: dict[str, np.ndarray] = {}
+            for name, values in fields.items():
+                at_sites |= model.at_sites(name, values)
             stem = products.piece_stem(stem_of(table), row)
             file = write_vtu(self._path, stem, model.discretisation, at_sites, self._is_magnetic)
             files.setdefault(table, {})[row] = file

@@ -2,7 +2,6 @@
 
 import math
 
-import firedrake as fd
 import numpy as np
 
 from ..model import Model
@@ -18,10 +17,11 @@ class SkyrmionProbe:
     u is taken as linear between the vertices of each cell.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, sublattice: int) -> None:
         discretisation = model.discretisation
         regions = discretisation.regions
-        cells = np.flatnonzero(np.isin(regions.number[: discretisation.owned_cells], model.coefficients.magnets))
+        magnets = model.coefficients.parts[sublattice].magnets
+        cells = np.flatnonzero(np.isin(regions.number[: discretisation.owned_cells], magnets))
         self._comm = model.comm
         self._periods = regions.periods
         self._corners = regions.corners()[cells]
@@ -32,9 +32,9 @@ class SkyrmionProbe:
             z = self._corners[..., 2]
             self._thickness = maxima(model.comm, [z.max(initial=-np.inf), -z.min(initial=np.inf)]).sum()
 
-    def measure(self, u: fd.Function, name: str) -> Columns:
-        """The position is NaN if there is no core."""
-        values = u.dat.data_ro_with_halos[self._nodes]
+    def measure(self, u: np.ndarray, name: str) -> Columns:
+        """From the sublattice's values, with their halo. The position is NaN if there is no core."""
+        values = u[self._nodes]
         pieces = _cut_at_zero(np.concatenate([self._corners, values[..., 2:]], axis=2))
         sizes = abs(_signed_sizes(pieces[..., :-1]))
         centres = pieces.mean(axis=1)

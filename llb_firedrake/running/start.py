@@ -13,7 +13,7 @@ from ..meshing.build import measure_mesh
 from ..model import Model, State
 from ..parallel import anywhere, together
 from ..physics import textures
-from ..physics.nodal import Nodal, ratios
+from ..physics.nodal import Nodal, by_sublattice, interleaved, ratios, set_vectors, times
 from ..physics.randomness import START, Stream, site_names
 from ..physics.scales import lengths
 from .placing import stored_start
@@ -53,6 +53,7 @@ def other_states(model: Model) -> dict[str, fd.Function]:
         try:
             stored = stored_start(varied.case, model.comm, model.notes)[1] if initial.from_ else None
             model.drives.peak(*varied.case.start_formulas, range(1))
+            model.drives.peak("initial.u_b", initial.u_b, range(1))
             functions[key.rpartition(".")[2]] = initial_value(varied, stored)
         except InputError as error:
             raise InputError(re.sub(r"\binitial\b(?=[.:])", key, str(error))) from None
@@ -63,19 +64,32 @@ def initial_value(model: Model, stored: fd.Function | None = None) -> fd.Functio
     """`stored` is the state of another run or stage, to start from instead of the case's own."""
     initial = model.case.initial
     u = fd.Function(model.space)
-    if stored is not None:
-        u.dat.data_wo[:] = _carried_over(model, stored)
-    elif initial.file:
-        u.dat.data_wo[:] = from_file(model, model.coefficients.magnetic_nodes())
-    elif initial.state:
-        u.dat.data_wo[:] = _named(model)
-    else:
-        u = projected(model)
-    if model.discretisation.regions.count > 1:
-        u.dat.data[model.outside] = 0.0
+    set_vectors(u, interleaved(_of_each_sublattice(model, stored)))
+    set_vectors(u, 0.0, model.outside)
     to_equilibrium = bool(initial.state) if initial.equilibrium is None else initial.equilibrium
     _set_length(model, u, to_equilibrium)
     return u
+
+
+def _of_each_sublattice(model: Model, stored: fd.Function | None) -> list[np.ndarray]:
+    """A start with one sublattice is a's. Then b lies along it or against it, as their coupling prefers."""
+    initial = model.case.initial
+    if stored is not None:
+        values = _carried_over(model, stored)
+    elif initial.file:
+        values = from_file(model)
+    elif initial.state:
+        values = _named(model)
+    else:
+        values = projected(model, *model.case.start_formulas)
+    parts = np.hsplit(values, values.shape[1] // 3)
+    if len(parts) > model.sublattices:
+        raise InputError(f"initial.from: {initial.from_} has two sublattices, and this case has no [sublattices]")
+    if initial.u_b:
+        return [parts[0], projected(model, "initial.u_b", initial.u_b)]
+    for alignments in by_sublattice(model.coefficients.alignments(), model.sublattices)[len(parts) :]:
+        parts.append(times(alignments, parts[0]))
+    return parts
 
 
 def _set_length(model: Model, u: fd.Function, to_equilibrium: bool) -> None:
@@ -87,33 +101,36 @@ def _set_length(model: Model, u: fd.Function, to_equilibrium: bool) -> None:
         return
     if not anywhere(model.comm, wanted.any()):
         model.notes.warn("the start is zero, the equilibrium above Tc; initial.equilibrium = false keeps its length")
-    values = u.dat.data
+    values = u.dat.data.reshape(-1, 3)
     length = np.linalg.norm(values, axis=1)
 
     def scale() -> None:
         has_no_direction = (length == 0) & (wanted > 0)
         if has_no_direction.any():
-            place = ", ".join(f"{x:.6g}" for x in model.discretisation.places[has_no_direction][0])
+            node = has_no_direction.argmax() // model.sublattices
+            place = ", ".join(f"{x:.6g}" for x in model.discretisation.places[node])
             raise InputError(f"initial: u is zero at ({place}), so it has no direction to scale to the equilibrium")
         values[:] *= ratios(wanted, length, length > 0, elsewhere=0.0)[:, None]
 
     together(model.comm, scale)
 
 
-def _carried_over(model: Model, stored: fd.Function) -> Nodal:
+def _carried_over(model: Model, stored: fd.Function) -> np.ndarray:
+    """With a row for each node."""
     mesh = stored.function_space().mesh()
     cut = model.body.cut
+    components = stored.function_space().block_size
+    space = model.discretisation.with_unknowns(components).space
     if mesh is model.discretisation.mesh and not is_broken(stored):
-        return fd.Function(model.space).interpolate(stored).dat.data_ro
+        return fd.Function(space).interpolate(stored).dat.data_ro
     if mesh is cut.whole.mesh:
         return cut.from_broken(stored)
     if mesh.geometric_dimension == model.facts.dimension:
-        space = model.space
         if is_broken(stored):  # so it is read within the cells, where it does not jump
-            space = fd.VectorFunctionSpace(cut.whole.mesh, "DG", model.case.degree, dim=3, variant="spectral")
+            space = fd.VectorFunctionSpace(cut.whole.mesh, "DG", model.case.degree, dim=components, variant="spectral")
         onto = fd.assemble(fd.interpolate(stored, space, allow_missing_dofs=True, default_missing_val=np.nan))
         values = cut.from_broken(onto) if is_broken(stored) else onto.dat.data_ro
-        if not anywhere(model.comm, np.isnan(values[model.coefficients.magnetic_nodes()]).any()):
+        if not anywhere(model.comm, np.isnan(values[model.masses[:: model.sublattices] > 0]).any()):
             return np.nan_to_num(values)
     raise InputError(
         f"initial.from: the mesh in {model.case.initial.from_} does not cover this magnet. "
@@ -136,10 +153,9 @@ def _named(model: Model) -> Nodal:
     scales = lengths(model.equation)
     width = scales.get("wall width") or scales.get("exchange length") or 2 * facts.spacing
     region = model.case.regions[coefficients.magnets[0]]
-    medium = region.medium
     angle = initial.angle
     if angle is None:
-        has_bulk_dmi = bool(model.case.material) and medium.dmi_kind == "bulk"
+        has_bulk_dmi = bool(model.case.material) and any(medium.dmi_kind == "bulk" for medium in region.media)
         angle = BLOCH if initial.state == "vortex" or has_bulk_dmi else NEEL
     if initial.state == "vortex":
         size = initial.size or 1.5 * scales.get("exchange length", width)

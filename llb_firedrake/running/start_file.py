@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..case.sublattices import NAMES
 from ..case.units import MU0
 from ..errors import InputError
 from ..model import Model
 from ..parallel import anywhere, maxima, sums, together
-from ..storage.exchange import StoredState, read_state
+from ..storage.exchange import StoredState, has_sublattices, read_state
 
 # Lengths of u. Sources differ by some per cent on a material's Ms, and a wrong unit is a factor of 1000 or more.
 _NOTABLY_LONG = 1.02
@@ -19,17 +20,31 @@ _LEAST_SATURATION = 100.0  # in A/m. In a weaker magnet, vectors of length 1 may
 OFF_A_CUT = 0.01  # of the way into a node's cells, so that it reads the file on its own side
 
 
-def from_file(model: Model, inside: np.ndarray) -> np.ndarray:
-    """u at this rank's nodes. `inside` marks those of a magnet. Collective, and changes nothing but the notes."""
+def from_file(model: Model) -> np.ndarray:
+    """u with a row for each of this rank's nodes. Collective, and changes nothing but the notes.
+
+    It is sublattice a's, unless the file is a snapshot of two sublattices.
+    """
+    file = model.case.initial.file
+    assert file
+    if model.sublattices == 1 or not together(model.comm, lambda: has_sublattices(file)):
+        return _of_one_sublattice(model, 0, None)
+    return np.hstack([_of_one_sublattice(model, n, f"u_{name}") for n, name in enumerate(NAMES)])
+
+
+def _of_one_sublattice(model: Model, sublattice: int, array: str | None) -> np.ndarray:
     comm = model.comm
-    lower, upper = _magnet_box(model, inside)
-    saturation = model.coefficients.largest(lambda c: c.saturation)
+    coefficients = model.coefficients.parts[sublattice]
+    saturations = coefficients.node_means(lambda c: c.saturation)
+    inside = saturations > 0
+    lower, upper = _magnet_box(model, model.masses[:: model.sublattices] > 0)
+    saturation = coefficients.largest(lambda c: c.saturation)
     values = np.zeros((len(inside), 3))
     places = model.body.cut.sides(OFF_A_CUT)
 
     def sample() -> StoredState:
         assert model.case.initial.file
-        state = read_state(model.case.initial.file, model.case.initial.scale)
+        state = read_state(model.case.initial.file, model.case.initial.scale, array)
         state = _with_unit(model, state, saturation)
         state = _placed(model, state, lower, upper)
         values[inside] = state.sample(places[inside])
@@ -44,7 +59,7 @@ def from_file(model: Model, inside: np.ndarray) -> np.ndarray:
     _require_plausible_length(model, state, longest, saturation)
     if state.unit != "Ms":
         model.notes.tell(f"{state.path}: its values are taken to be a magnetisation, and divided by Ms")
-        values[inside] /= model.coefficients.node_means(lambda c: c.saturation)[inside, None]
+        values[inside] /= saturations[inside, None]
     _warn_if_long(model, state, values)
     return values
 

@@ -43,7 +43,7 @@ class TrackReader:
 
     def measure(self, u: fd.Function) -> Columns:
         """The ratio of signal to noise is in dB, and NaN without either. Shift and jitter are in m. Collective."""
-        means = sums(self._model.comm, self._weights @ directions_of(u.dat.data_ro)[:, 2])
+        means = sums(self._model.comm, self._weights @ directions_of(u.dat.data_ro[:, :3])[:, 2])
         levels = means[::2]
         shifts = means[1::2] * self._bit_length / 2
         signal = abs(levels.mean())

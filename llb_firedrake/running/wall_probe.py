@@ -25,16 +25,16 @@ class WallProbe:
     the wall, where its two tails tilt them alike, and so leave their difference as it is.
     """
 
-    def __init__(self, model: Model, axis: int) -> None:
+    def __init__(self, model: Model, axis: int, sublattice: int) -> None:
         discretisation = model.discretisation
         facts = model.facts
-        coefficients = model.coefficients
+        coefficients = model.coefficients.parts[sublattice]
         self._discretisation = discretisation
         presence = coefficients.at_sites(lambda c: c.presence)
         self._volumes = coefficients.sites.at_nodes(coefficients.sites.shares * presence)
         is_magnetic = np.isin(discretisation.regions.number[discretisation.cells], coefficients.magnets)
         self._magnetic_cells = discretisation.cell_nodes[is_magnetic]
-        slope = model.equation.presence * fd.TestFunction(discretisation.scalars).dx(axis)
+        slope = model.equation.parts[sublattice].presence * fd.TestFunction(discretisation.scalars).dx(axis)
         x = ufl.SpatialCoordinate(discretisation.mesh)[axis]
         self._weights = np.array([fd.assemble(f * slope * ufl.dx).dat.data_ro for f in (1, x)])
         length = facts.upper[axis] - facts.lower[axis]
@@ -45,8 +45,11 @@ class WallProbe:
         self._slice = place.astype(int).clip(0, SLICES - 2)
         self._beyond = (place - self._slice).clip(0, 1)  # a node is shared by two slices, so rounding moves nothing
 
-    def position(self, u: fd.Function) -> float | None:
-        """NaN if there is one domain only. None if walls come in pairs, as around a domain or a skyrmion."""
+    def position(self, u: np.ndarray) -> float | None:
+        """NaN if there is one domain only. None if walls come in pairs, as around a domain or a skyrmion.
+
+        u has the sublattice's values at this rank's nodes, and in their halo.
+        """
         m = self._directions(u)
         places, volumes, means = self._slices(m)
         position = None if self._is_periodic else self._between(m, *_domains(volumes, means))
@@ -66,12 +69,12 @@ class WallProbe:
         change, moment = sums(self._discretisation.comm, self._weights @ F)
         return float(moment / change) if abs(change) > 2 * ONE_WALL * self._cross_section else None
 
-    def _directions(self, u: fd.Function) -> np.ndarray:
-        lengths = np.sqrt(squares(u.dat.data_ro_with_halos))
+    def _directions(self, u: np.ndarray) -> np.ndarray:
+        lengths = np.sqrt(squares(u))
         around = np.zeros(len(lengths))
         np.maximum.at(around, self._magnetic_cells, lengths[self._magnetic_cells].max(axis=1, keepdims=True))
         divisors = np.maximum(lengths, SHORT * around)[: self._discretisation.owned_nodes]
-        return times(1 / np.maximum(divisors, 1e-150), u.dat.data_ro)
+        return times(1 / np.maximum(divisors, 1e-150), u[: len(divisors)])
 
     def _slices(self, m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The place, the volume and the mean of m of each slice that has some magnet."""

@@ -9,6 +9,7 @@ from ..errors import InputError, SolverError
 from ..model import History, Model
 from ..model.findings import Findings, Lines, assess_mesh
 from ..model.heat import HEAT
+from ..physics.nodal import set_vectors, vectors
 from ..solvers.methods import Work
 from .heat import HeatStep
 
@@ -85,7 +86,7 @@ class Scheme:
     def accept(self) -> None:
         """Add the last attempt to the history."""
         frozen = self.model.frozen
-        self.new.u.dat.data[frozen] = self.old.u.dat.data_ro[frozen]
+        set_vectors(self.new.u, vectors(self.old.u)[frozen], frozen)
         self.history.push(self.new)
 
     @property

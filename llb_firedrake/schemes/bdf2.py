@@ -68,7 +68,7 @@ class BDF2(PaperScheme):
 
     def _is_stiff(self) -> bool:
         """Whether the step is so long that this formula would let a decaying u swing through zero."""
-        c = self.model.coefficients.values[0]
+        c = self.model.coefficients.first.values[0]
         return self.step_size * c.alpha * c.kappa * (c.mu + self.size**2) > STIFF_DECAY
 
     def _check_reversals(self) -> Work:

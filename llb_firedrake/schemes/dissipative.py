@@ -182,7 +182,7 @@ class Dissipative(FullScheme):
     @classmethod
     def situation(cls, model: Model, k: float, size: float) -> Situation:
         situation = super().situation(model, k, size)
-        is_uniform = model.discretisation.regions.count == 1 and not model.coefficients.vary_in_space
+        is_uniform = model.discretisation.regions.count == 1 and not model.coefficients.first.vary_in_space
         has_even_friction = situation.precession < MOST_UNEVEN * situation.damping
         return situation._replace(chebyshev=is_uniform and has_even_friction and has_chebyshev(model))
 

@@ -78,7 +78,7 @@ class Newton(Iteration):
         model = self._scheme.model
         if method.pc_type not in NEEDS_JACOBIAN and not asks_for_jacobian():
             return ReducedNewton(self._eliminated, method, model.body.prolongations, self._size_of_residual)
-        c = model.coefficients.values[0]
+        c = model.coefficients.first.values[0]
         size_of_field = c.kappa * (1 + c.mu) + abs(c.lambda_) + c.sigma / model.facts.spacing**2
         return CoupledNewton(self._scheme.u, self._field, self._coupled, size_of_field, method, self._size_of_residual)
 

@@ -98,7 +98,7 @@ class Penalty:
         theta = INFLOW * (1 - 1 / max(peclet, 1))
         if self._turning:
             D = self._D.dat.data_ro_with_halos.reshape(-1, *self._D.ufl_shape)
-            beta1 = self._model.coefficients.values[0].beta1
+            beta1 = self._model.coefficients.first.values[0].beta1
             return self._turning.entries(self._constant * beta1 * self._assembled_for.ravel(), theta * D)
         entries = strength * self._constant * self._term(inside=True)
         if theta:
@@ -109,7 +109,7 @@ class Penalty:
         return self._model.equation.beta1 * self._model.equation.nu
 
     def _diffusion(self) -> float:
-        c = self._model.coefficients.values[0]
+        c = self._model.coefficients.first.values[0]
         return c.alpha * c.sigma
 
     def _on_the_surface(self, density: Expr, degree: int) -> Form:

@@ -14,7 +14,7 @@ from ..physics.quadrature import Quadrature
 
 def effective_field(eq: Equation, dx: Quadrature, u: Expr, w: Expr, chi: Expr) -> Form:
     """⟨H, χ⟩ of (1.4), with |u|² frozen:  −σ⟨∇u, ∇χ⟩ − κ⟨(μ + |w|²) u, χ⟩ − λ⟨(e·u) e, χ⟩ + ..."""
-    return -sum(energy.variation(u, chi, w) * dx for energy in eq.energies.values())
+    return -sum(energy.variation(u, chi, w) * dx for energy in eq.terms.values())
 
 
 def precession(eq: Equation, dx: Quadrature, u: Expr, w: Expr, chi: Expr) -> Form:
@@ -24,7 +24,7 @@ def precession(eq: Equation, dx: Quadrature, u: Expr, w: Expr, chi: Expr) -> For
     """
     axes = range(eq.dimension)
     form = 0
-    for energy in eq.energies.values():
+    for energy in eq.terms.values():
         _, flux = energy.derivatives(u, w)
         local, directed_flux = energy.directed(w)
         form += dot(local, cross(chi, u)) * dx

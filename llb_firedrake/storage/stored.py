@@ -107,7 +107,7 @@ def _renumbered(source: Any, source_ids: Any, target: Any, target_ids: Any) -> A
     from firedrake.petsc import PETSc
 
     def scatter(ids: Any, vector: Any) -> Any:
-        places = PETSc.IS().createBlock(3, ids.dat.data_ro.astype(PETSc.IntType), comm=vector.comm)
+        places = PETSc.IS().createBlock(vector.block_size, ids.dat.data_ro.astype(PETSc.IntType), comm=vector.comm)
         return PETSc.Scatter().create(by_id, places, vector, None)
 
     with source.dat.vec_ro as old, target.dat.vec_wo as new:

@@ -54,7 +54,7 @@ def test_families_give_the_table_of_their_regions(run, monkeypatch, case):
 
 def test_regions_that_differ_in_numbers_are_one_family():
     model, _ = llb.load_model(STRIP | NICKEL | stripes(HOT))
-    assert sorted(len(family.members) for family in model.coefficients.families.values()) == [1, 10]
+    assert sorted(len(family.members) for family in model.coefficients.first.families.values()) == [1, 10]
 
 
 @pytest.mark.parametrize(

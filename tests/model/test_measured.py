@@ -97,7 +97,7 @@ def test_grains_and_regions_read_the_curves_at_their_own_temperatures(run):
 
     grains = {"grains.count": 20, "grains.volume": 1e-25, "grains.curie_spread": 0.05}
     langevin = llb.load_model(material | grains, overrides={"material.magnetisation_curve": None})[0]
-    c = langevin.coefficients.values[0]
+    c = langevin.coefficients.first.values[0]
     taus = 1.5 * c.alpha[:, 0] / (0.1 * c.gamma)
     assert np.ptp(taus) > 0.05
     assert run(material | grains).table["uz_mean"][-1] == pytest.approx(np.sqrt(1 - taus).mean())

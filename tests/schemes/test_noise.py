@@ -92,7 +92,7 @@ def test_the_seed_decides(run):
 def test_grains_have_the_spreads_that_were_asked_for():
     keys = {"grains.curie_spread": 0.03, "grains.anisotropy_spread": 0.1, "grains.volume_spread": 0.2}
     keys |= {"grains.axis_spread": "5 deg", "material.anisotropy": 1e6, "material.axis": [0, 0, 1]}
-    c = simulation(GRAINS | timed(0.1, 1) | keys).model.coefficients.values[0]
+    c = simulation(GRAINS | timed(0.1, 1) | keys).model.coefficients.first.values[0]
     curie = 620 * 2 * 0.1 * 2.211e5 / (3 * c.alpha)
     for values, mean, spread in ((curie, 660, 0.03), (-c.lambda_, 2 / MU0, 0.1), (c.weight, 1, 0.2)):
         assert values.mean() == pytest.approx(mean, rel=4 * spread / 4000**0.5)

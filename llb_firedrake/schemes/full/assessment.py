@@ -63,9 +63,10 @@ def _transport(model: Model, found: Findings, is_stabilised: bool) -> None:
             "only a few cells wide"
         )
     elif peclet > 1:
+        remedy = ', or without noise damp them with scheme.name = "bdf2"' * (model.sublattices == 1)
         found.warnings.append(
             f"the cell Péclet number is {peclet:.3g}, so sharp textures may leave ripples behind, which can grow "
-            'where the current comes in. Refine the mesh, or without noise damp them with scheme.name = "bdf2"'
+            f"where the current comes in. Refine the mesh{remedy}"
         )
 
 

@@ -11,7 +11,7 @@ from ufl import Form
 from ...errors import SolverError
 from ...model import History, Model
 from ...model.findings import Findings
-from ...physics.nodal import Mask, Nodal, dots, ratios, squares, times
+from ...physics.nodal import Mask, Nodal, ratios, set_vectors, squares, times, vectors
 from ...solvers.methods import Work, total
 from ..base import accurate_turn
 from ..implicit import ImplicitScheme
@@ -83,10 +83,10 @@ class FullScheme(ImplicitScheme):
         """
         iterations = 0
         most = MOST_STRAY_PASSES if self.model.stray and self.stray_share else MOST_PASSES
-        partner = self.u_old.dat.data_ro if at_middle else None
+        partner = vectors(self.u_old) if at_middle else None
         for passes in range(1, most + 1):
             change, work = self._correction(load(), self.stray_share, partner)
-            self.u.dat.data_wo[:] = self.model.length.moved(self.u.dat.data_ro, change)
+            set_vectors(self.u, self.model.length.moved(vectors(self.u), change))
             iterations += work.linear_iterations
             changes = squares(change)
             size, largest = self.model.body.largest_with(self.u, math.sqrt(changes.max(initial=0.0)))
@@ -115,20 +115,20 @@ class FullScheme(ImplicitScheme):
     def divided(self, parts: int) -> Iterator[None]:
         """Within this, k is a part of the step, and u_old may be moved on from part to part."""
         step = self.step_size
-        start = self.u_old.dat.data_ro.copy()
+        start = vectors(self.u_old).copy()
         self.k.assign(step / parts)
         try:
             yield
         finally:
             self.k.assign(step)
-            self.u_old.dat.data_wo[:] = start
+            set_vectors(self.u_old, start)
 
     def extrapolated(self, t: float) -> Nodal:
         """Direction and length each on its own, since the length is stiff; u_old where the steps resolve neither."""
         history = self.history
         if history.known == 1:
             return self.relaxed()
-        levels = history.values(history.known)
+        levels = history.values(history.known).reshape(history.known, -1, 3)
         weights = history.extrapolation(t)
         guess = np.tensordot(weights, levels, 1)
         square = squares(guess)
@@ -141,7 +141,7 @@ class FullScheme(ImplicitScheme):
 
     def relaxed(self) -> Nodal:
         """u_old after a step of the longitudinal field alone. A short u may lead Newton's method to a false root."""
-        old = self.u_old.dat.data_ro
+        old = vectors(self.u_old)
         means = self.model.coefficients.node_means
         rate = 2 * self.step_size * means(lambda c: c.alpha * c.kappa)
         exponent = rate * np.minimum(means(lambda c: c.mu - c.mu_shift), 0)
@@ -151,21 +151,21 @@ class FullScheme(ImplicitScheme):
     def _doubtful_reversals(self) -> Mask | None:
         if self._vanishing is None:
             return None
-        return self._vanishing.doubtful_reversals(self.u.dat.data_ro, self.step_size)
+        return self._vanishing.doubtful_reversals(vectors(self.u), self.step_size)
 
     def _check_reversals(self, doubtful: Mask, parts: int) -> Work:
         """First-order steps cannot take u through zero by themselves. Where they keep its sense, they are right."""
-        trial = self.u.dat.data_ro.copy()
+        trial = vectors(self.u).copy()
         works = []
         with self.divided(parts):
             for _ in range(parts):
                 self.be_first_order()
-                self.u.dat.data_wo[:] = self.u_old.dat.data_ro
+                set_vectors(self.u, vectors(self.u_old))
                 works.append(self.converge(self.stray_load(is_part=True), 1e-7))
-                self.u_old.dat.data_wo[:] = self.u.dat.data_ro
+                set_vectors(self.u_old, vectors(self.u))
         if self.order > 1:  # elsewhere the trial is the more accurate
-            is_confirmed = dots(self.u.dat.data_ro, self.u_old.dat.data_ro) < 0
-            stands = ~doubtful | is_confirmed
-            self.u.dat.data[stands] = trial[stands]
+            assert self._vanishing
+            stands = (~doubtful | self._vanishing.reverses(vectors(self.u))).repeat(self.model.sublattices)
+            set_vectors(self.u, trial[stands], stands)
         self.size = self.model.body.largest(self.u)
         return total(*works)

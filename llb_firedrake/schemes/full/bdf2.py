@@ -8,6 +8,7 @@ from ufl.core.expr import Expr
 from ...model import Model
 from ...model.findings import Findings
 from ...model.history import LEVELS
+from ...physics.nodal import set_vectors
 from ...solvers.methods import Work
 from ..backward_difference import BackwardDifference
 from ..base import accurate_turn
@@ -33,12 +34,13 @@ class FullBDF2(FullScheme):
     def set_up(self) -> None:
         self._difference = BackwardDifference(self.history)
         form = bdf2_form(self.model, self._difference(self.u) / self.k, self.u, self.chi)
-        self.prepare_newton(form, StabilisedTransport.if_needed(self.model) if self.is_stabilised else None)
+        transport = StabilisedTransport.if_needed(self.model) if self._stabilises(self.model) else None
+        self.prepare_newton(form, transport)
 
     def take_step(self, t: float) -> Work:
         self.begin(t)
         self._difference.of_second_order(t)
-        self.u.dat.data_wo[:] = self.extrapolated(t)
+        set_vectors(self.u, self.extrapolated(t))
         stray = self.model.stray
         load = stray.combined_load(self.history, self.history.extrapolation(t)) if stray else None
         work = self.converge(lambda: load, self._largest_change())
@@ -49,7 +51,12 @@ class FullBDF2(FullScheme):
 
     @classmethod
     def assess(cls, model: Model, found: Findings) -> None:
-        assess_full_model(model, found, accurate_turn(model, cls.order), is_stabilised=True)
+        assess_full_model(model, found, accurate_turn(model, cls.order), cls._stabilises(model))
+
+    @classmethod
+    def _stabilises(cls, model: Model) -> bool:
+        """The penalties know one drift velocity, and each sublattice has its own."""
+        return cls.is_stabilised and model.sublattices == 1
 
     def _largest_change(self) -> float:
         if self.model.case.time.tolerance:  # then a step that lands far from its guess is rejected

@@ -15,7 +15,7 @@ from ...model import Model
 from ...model.coupling import ALL_THE_WAY, Rule
 from ...model.findings import Findings
 from ...model.noise import Kicks, Noise
-from ...physics.nodal import Nodal, dots, squares, times
+from ...physics.nodal import Nodal, dots, set_vectors, squares, times, vectors
 from ...solvers.methods import Situation, Work, total
 from ..base import SMALL_TURN
 from .assessment import assess_full_model
@@ -49,7 +49,7 @@ class Midpoint(FullScheme):
         self._theta = fd.Constant(0.5)
         motion = self.u - self.u_old
         if self.model.noise:
-            motion -= self.model.noise.motion(self.u + self.u_old)
+            motion -= self.model.noise.motion((self.u + self.u_old) / 2)
         model = self.model
         stray_rate = model.coefficients.largest(lambda c: c.gamma * c.saturation)
         self._extrapolates_others = bool(model.noise) and model.case.time.step * stray_rate < WEAK
@@ -61,7 +61,7 @@ class Midpoint(FullScheme):
         self._set_theta(1.0 if is_damped else 0.5)
         if self.model.noise:
             return self._noisy_step(self.model.noise)
-        self.u.dat.data_wo[:] = self.extrapolated(t)
+        set_vectors(self.u, self.extrapolated(t))
         tolerance = STRAY_TOLERANCE if self.model.stray else TOLERANCE
         return self.converge(self.stray_load(), tolerance, at_middle=True)
 
@@ -83,7 +83,7 @@ class Midpoint(FullScheme):
         if not self.model.stray:
             (change,) = root_mean_squares(np.sqrt(changes))
             return change <= tolerance
-        change, motion = root_mean_squares(np.sqrt(changes), self.u.dat.data_ro - self.u_old.dat.data_ro)
+        change, motion = root_mean_squares(np.sqrt(changes), vectors(self.u) - vectors(self.u_old))
         return change <= min(tolerance, max(self._harmless_lag() * motion, STRAY_TOLERANCE))
 
     def stray_load(self, is_part: bool = False) -> Load:
@@ -96,9 +96,9 @@ class Midpoint(FullScheme):
             return super().stray_load(is_part)
         share = self.stray_share
         weights = self.history.extrapolation(self.old.t + share * (self.new.t - self.old.t), levels=2)
-        own_part = (1 - share) * self.u_old.dat.data_ro - self.history.combine(weights)
+        own_part = (1 - share) * vectors(self.u_old) - self.history.combine(weights).reshape(-1, 3)
         known = stray.combined_load(self.history, weights) + stray.own_load(own_part)
-        return lambda: known + stray.own_load(share * self.u.dat.data_ro)
+        return lambda: known + stray.own_load(share * vectors(self.u))
 
     def accurate_turn(self) -> float:
         return ACCURATE_TURN
@@ -123,7 +123,7 @@ class Midpoint(FullScheme):
 
     def _noisy_step(self, noise: Noise) -> Work:
         occasion = self.history.progress["stage"] * STEPS_OF_A_STAGE + self.history.step
-        kicks = noise.draw(occasion, self.step_size, self.model.coefficients.present_temperatures(self._middle))
+        kicks = noise.draw(occasion, self.step_size, self.model.coefficients.first.present_temperatures(self._middle))
         for parts in PARTS[:-1]:
             with suppress(SolverError):
                 return self._in_parts(parts, noise, kicks)
@@ -142,9 +142,9 @@ class Midpoint(FullScheme):
         works = []
         with self.divided(parts):
             for part in range(parts):
-                self.u.dat.data_wo[:] = self._guess(across, any_way)
+                set_vectors(self.u, self._guess(across, any_way))
                 works.append(self.converge(self.stray_load(is_part=part > 0), NOISY_TOLERANCE, at_middle=True))
-                self.u_old.dat.data_wo[:] = self.u.dat.data_ro
+                set_vectors(self.u_old, vectors(self.u))
         return total(*works)
 
     def _harmless_lag(self) -> float:
@@ -156,7 +156,7 @@ class Midpoint(FullScheme):
         """A turn by the noise, and a linearised step for the length alone."""
         if not self.history.step:
             return self.relaxed()
-        old = self.u_old.dat.data_ro
+        old = vectors(self.u_old)
         square = np.maximum(squares(old), 1e-30)
         turn = across + any_way
         turn -= times(dots(turn, old) / square, old)

@@ -6,7 +6,7 @@ from ufl import Form
 
 from ...assembly.assemblers import Linked, ScaledRows
 from ...case.methods import FROZEN
-from ...physics.nodal import Nodal, add_to_diagonals
+from ...physics.nodal import Nodal, add_to_diagonals, set_vectors, vectors
 from ...solvers.methods import Work
 from ...solvers.newton_step import NewtonStep
 from ..base import solver_tolerance
@@ -32,13 +32,14 @@ class Correction:
         largest = model.coefficients.largest
         self._mobility = largest(lambda c: np.hypot(c.gamma, c.alpha_perp))
         self._exchange = 2 * model.facts.dimension * largest(lambda c: c.sigma) / model.facts.spacing**2
+        self._exchange += largest(lambda c: c.molecular)
         self._exchange += model.coupling.largest_field if model.coupling else 0.0
         # A unit that does not follow the step lets the assembler keep the exchange's matrix when the step changes.
         self._unit = model.case.time.step * self._mobility / model.body.cell_volume
         self._tolerance = solver_tolerance(model)
         self._masses = self._unit * model.masses
         # The demagnetising operator lies between 0 and Ms. With the middle in the Jacobian, any step converges.
-        self._stray_stiffness = self._masses * model.coefficients.node_means(lambda c: c.saturation) / 2
+        self._stray_stiffness = self._masses * model.coefficients.node_means(lambda c: c.saturation / c.share) / 2
         self._is_linked = not scheme.situation(model, model.case.time.step, scheme.size).uncoupled
         unit = fd.Constant(self._unit)
         self._newton = NewtonStep(
@@ -65,14 +66,14 @@ class Correction:
         model = self._model
         frozen = model.frozen
         if FROZEN in model.terms:  # on all ranks, since it makes the halo stale
-            scheme.u.dat.data[frozen] = scheme.u_old.dat.data_ro[frozen]
-        u = scheme.u.dat.data_ro
-        residual = self._newton.residual()
+            set_vectors(scheme.u, vectors(scheme.u_old)[frozen], frozen)
+        u = vectors(scheme.u)
+        residual = self._newton.residual().reshape(u.shape)
         if load is not None:
             residual -= self._unit * load
         linked = None
         if model.coupling:
-            way = scheme.u_old.dat.data_ro, *scheme.bond_rule()
+            way = vectors(scheme.u_old), *scheme.bond_rule()
             residual += self._unit * model.coupling.gradient(u, *way)
         if model.coupling and self._is_linked:
             scalars, bond_blocks = model.coupling.hessian(u, *way, convex=convex)
@@ -94,4 +95,6 @@ class Correction:
             blocks[model.outside] = np.eye(size)
             blocks[frozen] = FREEZE * stiffness[frozen, None, None] * np.eye(size)
             residual[frozen] = 0.0
-        return self._newton.solve(residual, blocks, scheme.methods(), self._tolerance * scheme.size, penalty, linked)
+        tolerance = self._tolerance * scheme.size
+        change, work = self._newton.solve(residual, blocks, scheme.methods(), tolerance, penalty, linked)
+        return change.reshape(u.shape), work

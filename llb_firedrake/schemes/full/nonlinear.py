@@ -5,6 +5,7 @@ from ufl.core.expr import Expr
 
 from ...model import Model
 from ...model.coupling import ALL_THE_WAY, Rule
+from ...physics.nodal import set_vectors, vectors
 from ...solvers.methods import Work
 from .base import FullScheme
 
@@ -28,7 +29,7 @@ class FullNonlinear(FullScheme):
 
     def take_step(self, t: float) -> Work:
         self.begin(t)
-        self.u.dat.data_wo[:] = self.u_old.dat.data_ro if self.history.step else self.relaxed()
+        set_vectors(self.u, vectors(self.u_old) if self.history.step else self.relaxed())
         return self.converge(self.stray_load(), TOLERANCE, at_middle=True)
 
     def bond_rule(self) -> tuple[float, Rule]:

@@ -1,16 +1,19 @@
 """A hot magnet whose u is nearly zero, where the longitudinal field makes it fall or grow exponentially.
 
 There du/dt = -rate u, with rate = α κ (μ + |u|²). The sign of what is left decides how the magnet orders again, and
-its size when. Neither shows in an error that is measured against the equilibrium length.
+its size when. Neither shows in an error that is measured against the equilibrium length. Two sublattices
+count as one vector, since either alone may well pass through zero.
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
 from ...model import History, Model
 from ...parallel import anywhere, maxima
-from ...physics.nodal import Mask, Nodal, dots, squares
+from ...physics.coefficient_fields import Quantity
+from ...physics.nodal import Mask, Nodal, by_sublattice, dots, squares, vectors
 
 SMALL = 0.01  # of the equilibrium length, or above Tc of saturation
 SMALLEST = 1e-100  # max|u| is held here, far above where its square would underflow
@@ -24,15 +27,25 @@ class Vanishing:
 
     def __init__(self, model: Model, history: History) -> None:
         self._comm = model.comm
-        self._means = model.coefficients.node_means
+        self._coefficients = model.coefficients
+        self._sublattices = model.sublattices
         self._history = history
 
+    def _by_node(self, rows: np.ndarray) -> np.ndarray:
+        return reduce(np.add, by_sublattice(rows, self._sublattices))
+
+    def _means(self, quantity: Quantity) -> np.ndarray:
+        return self._by_node(self._coefficients.node_means(quantity))
+
     def _squares(self, level: int) -> np.ndarray:
-        return squares(self._history.levels[level].u.dat.data_ro)
+        return self._by_node(squares(vectors(self._history.levels[level].u)))
 
     def _rates(self) -> np.ndarray:
-        square = self._squares(0)
-        return self._means(lambda c: c.alpha * c.kappa * c.mu) + self._means(lambda c: c.alpha * c.kappa) * square
+        return self._coefficients.shrinking_rates(squares(vectors(self._history.present.u)))
+
+    def reverses(self, new: Nodal) -> Mask:
+        """Whether the present u would be reversed, at each node."""
+        return self._by_node(dots(new, vectors(self._history.present.u))) < 0
 
     def _longest_step(self, rates: np.ndarray) -> float:
         fastest = maxima(self._comm, rates.max(initial=0.0))
@@ -64,7 +77,7 @@ class Vanishing:
 
     def doubtful_reversals(self, new: Nodal, k: float) -> Mask | None:
         """The nodes where a step k has reversed u, though it does not resolve |u|. None if no rank has reversed any."""
-        is_reversed = dots(new, self._history.levels[0].u.dat.data_ro) < 0
+        is_reversed = self.reverses(new)
         if not anywhere(self._comm, is_reversed.any()):
             return None
         is_stiff = k * abs(self._rates()) > MOST_CHANGE

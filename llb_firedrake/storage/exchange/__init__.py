@@ -4,6 +4,6 @@ All of it is serial, and needs no Firedrake.
 """
 
 from .export import export_ovf
-from .state import StoredState, read_state
+from .state import StoredState, has_sublattices, read_state
 
-__all__ = ["StoredState", "export_ovf", "read_state"]
+__all__ = ["StoredState", "export_ovf", "has_sublattices", "read_state"]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...case.sublattices import NAMES
 from ...errors import InputError, LLBError
 from ..durable import all_or_none
 from ..fields import Entry, list_snapshots
@@ -22,36 +23,44 @@ MOST_CELLS = 10**8  # 2.4 GB a file
 _BATCH = 2**20  # cells at a time
 
 
-def export_ovf(folder: str | Path, output: str | Path, cells: Sequence[int] | None = None) -> list[Path]:
+def export_ovf(
+    folder: str | Path, output: str | Path, cells: Sequence[int] | None = None, sublattice: str | None = None
+) -> list[Path]:
     """Write `output/step-N.ovf` for each snapshot: u at a grid's centres, and zero outside the magnets.
 
     The grid fills the body's box, with `cells` along each axis of the mesh. By default it is as fine as the nodes.
+    Of two sublattices, u is the net M over the sum of their Ms, unless one of them is named.
     """
     folder, output = Path(folder), Path(output)
     run = load_run(folder)
     is_si = bool(run.summary.get("units"))
     regions = run.case.regions if (folder / "case.toml").exists() else ()
+    if sublattice and not any(region.second for region in regions):
+        raise InputError(f"--sublattice: the run in {folder} has no [sublattices]")
+    if sublattice:
+        regions = run.case.sublattices[NAMES.index(sublattice)].regions
+    array = f"u_{sublattice}" if sublattice else "u"
     hollow = [number for number, region in enumerate(regions) if not region.magnetic]
     if not (entries := list_snapshots(folder)):
         raise InputError(f"{folder} has no snapshots. Run it with output.fields_every above 0")
     paths = [output / f"step-{entry.step:09d}.ovf" for entry in entries]
-    first = _snapshot(folder, entries[0], hollow=[])
+    first = _snapshot(folder, entries[0], array, hollow=[])
     counts, lower, upper = _grid(first, cells)
     try:
         _require_ours(output, paths)
         with all_or_none() as batch:  # a later snapshot may be damaged
             for entry, path in zip(entries, paths, strict=True):
-                snapshot = first if entry is entries[0] and not hollow else _snapshot(folder, entry, hollow)
+                snapshot = first if entry is entries[0] and not hollow else _snapshot(folder, entry, array, hollow)
                 batch.write(path, format_ovf(_on_grid(snapshot, counts, lower, upper), lower, upper, entry.t, is_si))
     except OSError as error:
         raise LLBError(f"cannot write to {output}: {error.strerror or error}") from None
     return paths
 
 
-def _snapshot(folder: Path, entry: Entry, hollow: Sequence[int]) -> "Cells":
+def _snapshot(folder: Path, entry: Entry, array: str, hollow: Sequence[int]) -> "Cells":
     from .cells import Cells  # VTK is slow to load
 
-    sampler = read_state(folder / entry.file, array="u", hollow=hollow).sampler
+    sampler = read_state(folder / entry.file, array=array, hollow=hollow).sampler
     assert isinstance(sampler, Cells)
     return sampler
 

@@ -180,6 +180,14 @@ def read_state(
     raise InputError(f"state file {path}: {cause}")
 
 
+def has_sublattices(path: Path) -> bool:
+    """Whether a file is a snapshot of two."""
+    try:
+        return "u_b" in read_state(path, array="u_b").names
+    except InputError:  # it has no such array, or a fault that reading it will name
+        return False
+
+
 def _from_ovf(source: Source, scale: float | None) -> StoredState:
     ovf = parse_ovf(source.content)
     state = StoredState(
