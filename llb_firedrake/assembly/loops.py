@@ -1,6 +1,6 @@
 """Share the integrals of some forms among a loop over sites, a loop over cells, and Firedrake."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import firedrake as fd
 import numpy as np
@@ -10,6 +10,8 @@ from ufl.algorithms import expand_derivatives
 from .discretisation import Discretisation
 from .kernels import SiteSource, Source
 from .library import Library, switched_off, try_to_build
+
+MakesSource = Callable[[Sequence[Sequence[ufl.Integral]], int, fd.FunctionSpace], Source]
 
 
 class Loop:
@@ -111,7 +113,9 @@ def _pointers(arrays: Sequence[np.ndarray]) -> np.ndarray:
 class CompiledForms:
     """The loops that take some forms' integrals. `left` has what remains of each form for Firedrake, or None."""
 
-    def __init__(self, discretisation: Discretisation, forms: Sequence[ufl.Form]) -> None:
+    def __init__(
+        self, discretisation: Discretisation, forms: Sequence[ufl.Form], cell_source: MakesSource = Source
+    ) -> None:
         forms = [expand_derivatives(form) for form in forms]  # which also drops the terms that are zero
         self._discretisation = discretisation
         self._left = [form.integrals() for form in forms]
@@ -121,7 +125,7 @@ class CompiledForms:
             rank = max(len(form.arguments()) for form in forms)
             space = discretisation.space
             self.sites = self._compile(SiteSource(self._left, rank, space, discretisation.regions.sitewise), SiteLoop)
-            self.cells = self._compile(Source(self._left, rank, space), CellLoop)
+            self.cells = self._compile(cell_source(self._left, rank, space), CellLoop)
         self.loops = [loop for loop in (self.sites, self.cells) if loop]
         self.left = [ufl.Form(integrals) if integrals else None for integrals in self._left]
         if any(self._left):

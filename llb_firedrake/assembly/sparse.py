@@ -7,6 +7,8 @@ import scipy.sparse
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+VECTOR = 8  # doubles in the widest that a kernel reads
+
 
 class Sparsity(NamedTuple):
     """This rank's rows of a scalar matrix, as in CSR. The columns count its own nodes first, and then the ghosts."""
@@ -32,13 +34,13 @@ class Sparsity(NamedTuple):
 
 
 class GhostedArray:
-    """`width` numbers for each column of a sparsity. One spare follows the last, so that C may read past a node."""
+    """`width` numbers for each column of a sparsity. Spares follow the last, so that C may read past a node."""
 
     def __init__(self, sparsity: Sparsity, comm: MPI.Comm, width: int, real: type[np.floating] = np.float64) -> None:
         nodes = sparsity.rows + len(sparsity.ghosts)
         doubles = width * np.dtype(real).itemsize // 8  # PETSc only copies them, so two floats travel as one double
-        memory = np.zeros(doubles * nodes + 1)
-        self.values: np.ndarray = memory[:-1].view(real).reshape(nodes, width)
+        memory = np.zeros(doubles * nodes + VECTOR)
+        self.values: np.ndarray = memory[:-VECTOR].view(real).reshape(nodes, width)
         self.owned: np.ndarray = self.values[: sparsity.rows]
         self._vector = None
         if comm.size > 1:

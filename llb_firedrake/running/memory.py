@@ -55,7 +55,8 @@ def _per_node(stage: Case, dimension: int, pc_type: str) -> float:
         need += PER_NODE / 2
     if stage.full or stage.is_timeless:  # the exchange's matrix is kept beside the step's
         need += PER_NODE + 72 * pairs
-    need *= len(stage.sublattices) ** 2  # as the blocks of its matrices do
+    if len(stage.sublattices) > 1:  # its blocks are four times as large, but a step stores few of their entries
+        need *= 4 if stage.is_timeless or stage.scheme.mass != "lumped" else 2
     if stage.heat:
         need += 400 + 40 * pairs
     return need

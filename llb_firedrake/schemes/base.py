@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 import firedrake as fd
+import numpy as np
 
 from ..case import methods
 from ..errors import InputError, SolverError
@@ -14,6 +15,7 @@ from ..solvers.methods import Work
 from .heat import HeatStep
 
 SMALL_TURN = 0.1  # radians in a step
+TEMPORARIES = 16  # arrays like u that a step may make and drop
 
 
 class Scheme:
@@ -39,6 +41,7 @@ class Scheme:
         self.k = fd.Constant(model.case.time.step)
         self.size = model.body.largest(self.old.u)  # max|u|
         self._heat = HeatStep(model, history) if HEAT in self.old else None
+        _keep_freed_memory(TEMPORARIES * self.old.u.dat.data_ro.nbytes)
         self.set_up()
 
     def set_up(self) -> None:
@@ -123,6 +126,11 @@ class Scheme:
     def describe(cls, model: Model, size: float) -> tuple[Lines, str]:
         """Its lines of `llb check` where max|u| is `size`, and PETSc's name for its preconditioner."""
         return {"solver": f"{cls.__name__}'s own"}, "none"
+
+
+def _keep_freed_memory(size: int) -> None:
+    """Until it has freed a larger block, glibc returns memory to the system, and each reuse costs a page fault."""
+    np.empty(min(size, 30 * 2**20), np.uint8)
 
 
 def accurate_turn(model: Model, order: int) -> float:

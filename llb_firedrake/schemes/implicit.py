@@ -2,6 +2,8 @@
 
 import firedrake as fd
 
+from ..assembly import Discretisation
+from ..assembly.library import switched_off
 from ..model import History, Model
 from ..model.coupling import AT_THE_END, Rule
 from ..model.findings import Lines
@@ -70,6 +72,7 @@ class ImplicitScheme(Scheme):
             ordered=model.extremes.is_ordered,
             uncoupled=not (model.structure.is_continuum or model.coupling),
             bonds=k * model.bond_rate,
+            split=model.sublattices > 1 and model.dx.lumped and model.body.kept(_has_own_kernels),
         )
 
     @classmethod
@@ -93,3 +96,7 @@ class ImplicitScheme(Scheme):
 def has_chebyshev(model: Model) -> bool:
     """Whether that preconditioner's kernels can be had. The first call is collective."""
     return model.body.kept(chebyshev.library) is not None
+
+
+def _has_own_kernels(discretisation: Discretisation) -> bool:
+    return not switched_off(discretisation.comm)

@@ -9,13 +9,11 @@ from firedrake.petsc import PETSc
 from ..assembly import CompactAssembler, MatrixAssembler
 from . import chebyshev
 from .linear import LinearSolver
-from .methods import CHEBYSHEV, Method, Work, has_users_krylov_method
+from .methods import CHEBYSHEV, NEEDS_ENTRIES, Method, Work, has_users_krylov_method
 from .options import OptionValue, given
 
 Prolongations = Callable[[], list[PETSc.Mat]]  # finest first; only multigrid asks for them
 TAKES_BLOCKS = {"none", "jacobi", "pbjacobi", "sor", "bjacobi", "ilu"}  # PETSc's other preconditioners get AIJ
-# The starts of the options with which a step's KSP reads or changes the entries of its matrix.
-NEEDS_ENTRIES = ("mat_view", "ksp_view_mat", "ksp_view_pmat", "ksp_diagonal_scale")
 
 
 def only_multiplies(method: Method) -> bool:

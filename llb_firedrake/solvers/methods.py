@@ -40,6 +40,7 @@ SMOOTHER = "pbjacobi" if PETSc.Sys.getVersion() >= (3, 26) else "bjacobi"
 CHEBYSHEV = Method("GMRES with Chebyshev-Jacobi", {"pc_type": "python", "ksp_max_it": 60})
 ILU = Method("GMRES with block ILU", {"pc_type": "bjacobi", "sub_pc_type": "ilu", "ksp_max_it": 200})
 JACOBI = Method("GMRES with point-block Jacobi", {"pc_type": "pbjacobi", "ksp_max_it": 60})
+SPLIT = Method("GMRES with diagonal block ILU", {"pc_type": "python", "ksp_max_it": 200})
 NODE_BY_NODE = Method("a direct solve for each node", {"ksp_type": "preonly", "pc_type": "pbjacobi"})
 DEEP_ILU = Method("GMRES with block ILU(2)", {**ILU.options, "sub_pc_factor_levels": 2})
 MULTIGRID = Method(
@@ -69,6 +70,8 @@ FLAT_CHEBYSHEV_UP_TO = 0.7  # in 1D and 2D
 ILU_FROM = 0.25
 DEEP_ILU_FROM = 4.0
 LARGEST_DIRECT = {1: math.inf, 2: 2e6, 3: 2e5}  # unknowns, by dimension; beyond, the factors may not fit in memory
+# The starts of the options with which a step's KSP reads or changes the entries of its matrix.
+NEEDS_ENTRIES = ("mat_view", "ksp_view_mat", "ksp_view_pmat", "ksp_diagonal_scale")
 # Whoever sets one of these has chosen the solver or its limits, and gets no other.
 OWN_CHOICE = {"ksp_type", "pc_type", "ksp_max_it", "snes_type", "snes_max_it"}
 
@@ -106,6 +109,7 @@ class Situation(NamedTuple):
     ordered: bool = False  # the length of u is stiff, and coarse grids cannot keep it
     uncoupled: bool = False  # grains, with nothing between them in the matrix
     bonds: float = 0.0  # the term of the interfaces, over the mass term
+    split: bool = False  # whether a split matrix can serve; see split.py
 
     @property
     def stiffness(self) -> float:
@@ -134,7 +138,9 @@ def methods_for(step: Situation) -> list[Method]:
     if options.get("ksp_type") == "preonly" or (step.newton and asks_for_jacobian()):
         return [DIRECT]
     if not OWN_CHOICE.isdisjoint(options):
-        return [_iterative_methods(step)[0].without_limit()]
+        return [_iterative_methods(step._replace(split=False))[0].without_limit()]
+    if any(key.startswith(NEEDS_ENTRIES) for key in options):
+        step = step._replace(split=False)
     if step.uncoupled:
         return [NODE_BY_NODE]
     if step.unknowns <= LARGEST_DIRECT[step.dimension]:
@@ -165,6 +171,8 @@ def _iterative_methods(step: Situation) -> list[Method]:
 
 def _for_strong_diagonal_blocks(step: Situation) -> list[Method]:
     coupling = 2 * step.dimension * step.stiffness + step.courant + step.bonds
+    if step.split:
+        return [SPLIT, ILU, MULTIGRID]
     if step.lumped and coupling < JACOBI_UP_TO:
         return [JACOBI, ILU]
     if step.stiffness > LUMPED_MULTIGRID_FROM and not step.ordered and step.dimension > 1:
