@@ -163,6 +163,11 @@ class Material(Section):
         return self.magnetisation_curve is not None or self.kuzmin_s is not None
 
     @property
+    def ordering_temperature(self) -> float | None:
+        """Tc in K, if it is one number."""
+        return self.curie_temperature if isinstance(self.curie_temperature, float) else None
+
+    @property
     def ordering_settings(self) -> tuple[str, ...]:
         """Those that a grain's own Curie temperature is in proportion to."""
         return ("curie_temperature",)

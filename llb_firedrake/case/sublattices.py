@@ -1,5 +1,6 @@
 """The keys of a magnet with two sublattices, and the material that each of the two is."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,13 @@ class Sublattice(Material, Pair):
         if any(isinstance(value, Formula) for value in both):
             return NOMINAL_SATURATION
         return sum(both)
+
+    @property
+    def ordering_temperature(self) -> float | None:
+        needed = ("coupling", *OF_THE_OTHER, *OF_THE_OTHER.values())
+        if not all(isinstance(getattr(self, name), float) for name in needed):
+            return None
+        return float(self.temperatures(partial(getattr, self)).curie)
 
     @property
     def ordering_settings(self) -> tuple[str, ...]:

@@ -10,8 +10,8 @@ from .axis_units import Unit, unit_for, unit_of_column
 from .curves import decimate, label_of, mark_stages
 from .page import legend
 from .phrases import quantity
+from .stages import has_sublattices, leading_means
 
-MEANS = ("ux_mean", "uy_mean", "uz_mean")
 TEMPERATURES = ("temperature", "temperature_max", "lattice_temperature")
 
 
@@ -23,6 +23,7 @@ class Course:
 
     def __init__(self, run: Run) -> None:
         self.run = run
+        self.means = leading_means(run)
         self.stages: list[Stage] = []
         is_broken = True
         for number, stage in enumerate(stages_of(run)):
@@ -51,7 +52,7 @@ class Course:
     @property
     def main_mean(self) -> str | None:
         """The column of the component along which the body starts, unless it starts far from uniform."""
-        column = max(MEANS, key=lambda column: abs(self[column][0]))
+        column = max(self.means, key=lambda column: abs(self[column][0]))
         return column if abs(self[column][0]) > 0.5 * self["norm_max"][0] else None
 
     @property
@@ -101,16 +102,19 @@ def draw_course(course: Course, column: str, moment: float | None = None) -> Fig
 
 def _draw_column(axes: Axes, course: Course, column: str) -> None:
     """A mean of u stands out among the other two."""
-    if column not in MEANS:
+    if column not in course.means:
         unit = course.unit(column)
         _plot(axes, course, course[column] / unit.size, "C0", 2.2)
         axes.set_ylabel(unit.label(label_of(column)))
         return
-    for number, name in enumerate(MEANS):
+    is_a_pair = has_sublattices(course.run)
+    for number, name in enumerate(course.means):
         width = 2.6 if name == column else 1.0
-        _plot(axes, course, course[name], f"C{number}", width, f"$u_{name[1]}$")
+        _plot(axes, course, course[name], f"C{number}", width, f"$u_{name[1]}{'^a' * is_a_pair}$")
+    if is_a_pair:
+        _plot(axes, course, course[column.replace("_a_", "_b_")], "C4", 2.6, f"$u_{column[1]}^b$")
     axes.set_ylabel("mean of $u = M/M_s$")
-    axes.legend(ncols=3, loc="best")
+    axes.legend(ncols=4, loc="best")
     if np.ptp(axes.get_ylim()) < 1e-6 * course.size:  # mere rounding
         axes.set_ylim(-course.size, course.size)
 
@@ -121,8 +125,8 @@ def _draw_temperatures(axes: Axes, course: Course) -> None:
     for column, colour in zip(present, ("C3", "C6", "C5"), strict=False):
         _plot(axes, course, course[column], colour, 1.5, names[column])
     material = course.stages[-1].case.material
-    curie = material and material.curie_temperature
-    if isinstance(curie, float) and curie < 1.5 * axes.get_ylim()[1]:
+    curie = material and material.ordering_temperature
+    if curie and curie < 1.5 * axes.get_ylim()[1]:
         axes.axhline(curie, color="0.3", linewidth=0.9, linestyle="--", label="$T_c$")
     axes.set_ylabel("$T$ [K]")
     axes.legend(loc="best")

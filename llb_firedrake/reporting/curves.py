@@ -57,6 +57,8 @@ NAMED = {  # by pattern
     "energy_(.+)": "{} energy",
     "([uM])([xyz])_mean": "mean of ${}_{}$",
     "u([xyz])_mean_(.+)": "mean of $u_{}$ in {}",
+    "u([xyz])_([ab])_mean": "mean of $u_{}^{}$",
+    "u([xyz])_([ab])_mean_(.+)": "mean of $u_{}^{}$ in {}",
     "u([xyz])_at_(.+)": "$u_{}$ at {}",
     "temperature_mean_(.+)": "temperature in {}",
     "temperature_at_(.+)": "temperature at {}",

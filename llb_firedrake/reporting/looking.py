@@ -6,13 +6,13 @@ from ..storage.fields import Entry, list_snapshots
 from ..storage.stored import Run
 from .medium import MediumView
 from .page import Page
-from .views import View, read_snapshots
+from .views import Shown, View, read_snapshots
 
 
-def view_of(run: Run, entries: list[Entry], pixels: int, is_a_change: bool = False) -> View:
+def view_of(run: Run, entries: list[Entry], pixels: int, is_a_change: bool = False, shown: Shown | None = None) -> View:
     """For these of its snapshots."""
     kind = MediumView if run.case.has_layout else View
-    return kind(run, entries, pixels, is_a_change)
+    return kind(run, entries, pixels, is_a_change, shown)
 
 
 def changing_component(run: Run) -> int:

@@ -14,8 +14,8 @@ from ..storage.polygons import read_polygons
 from ..storage.stored import Run
 from .axis_units import Unit, unit_for
 from .page import Page
-from .sampling import TEMPERATURES, Snapshot, reading
-from .views import Frame, Grid, Panel, View, component_panel, limits_of, read_snapshots
+from .sampling import TEMPERATURES, Snapshot, array_of, reading
+from .views import Frame, Grid, Panel, Shown, View, component_panel, limits_of, read_snapshots
 
 MOST_OUTLINED = 3000  # grains; the outlines of more would hide their colours
 MOST_MARKED = 100  # bits
@@ -28,7 +28,7 @@ class GrainSnapshot(Snapshot):
         with reading(folder, entry):
             self.corners, fields = read_polygons(read_pieces(folder, entry))
             self.scalars = [name for name in TEMPERATURES if name in fields]
-            self.values = np.column_stack([fields[name] for name in (array, *self.scalars)])
+            self.values = np.column_stack([array_of(fields, name) for name in (array, *self.scalars)])
         self.entry = entry
         self.largest = float(np.linalg.norm(self.values[:, :3], axis=1).max())
 
@@ -71,8 +71,10 @@ class GrainGrid(Grid):
 class MediumView(View):
     """It learns the polygons from the first snapshot that it reads."""
 
-    def __init__(self, run: Run, entries: list[Entry], pixels: int, is_a_change: bool = False) -> None:
-        super().__init__(run, entries, pixels, is_a_change)
+    def __init__(
+        self, run: Run, entries: list[Entry], pixels: int, is_a_change: bool = False, shown: Shown | None = None
+    ) -> None:
+        super().__init__(run, entries, pixels, is_a_change, shown)
         assert run.case.grains and run.case.grains.size
         self.lower = np.zeros(2)
         self.upper = np.array(run.case.grains.size)
@@ -83,7 +85,7 @@ class MediumView(View):
         self.legend = "Each polygon is a grain." + " The track's bits are outlined in green." * bool(run.case.track)
 
     def read(self, entry: Entry, array: str = "u") -> GrainSnapshot:
-        snapshot = GrainSnapshot(self._run.folder, entry, array)
+        snapshot = GrainSnapshot(self._run.folder, entry, array + self.shown.suffix)
         self.corners = self.corners or snapshot.corners
         return snapshot
 

@@ -14,7 +14,7 @@ from .page import Page
 from .phrases import quantity
 from .player import add_film
 from .shapes import LEGEND, frame_of, strongest_component, thumbnail
-from .views import Frame
+from .views import Frame, vectors_of
 
 MOST_DRAWN = 6
 MOST_PLAYED = 2
@@ -99,7 +99,7 @@ def caption_of(modes: Modes) -> str:
         return "The dispersion relation: the frequency and the line width of each mode, against the wave vector."
     spectrum = "The absorbed power" if modes.response else "A line for each mode, with its width"
     shown = "Each picture shows the change of u at the phase of its furthest swing"
-    return f"{spectrum}, and the lowest modes. {shown}. {LEGEND}"
+    return f"{spectrum}, and the lowest modes. {shown}. {LEGEND}{vectors_of(modes.run)[0].words}"
 
 
 def draw_modes(modes: Modes) -> Figure:

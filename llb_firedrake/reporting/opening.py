@@ -13,7 +13,6 @@ from ..studies.scan_results import Scan
 from ..studies.stages import has_rows, timed_stages
 from .axis_units import Unit
 from .convergence import Sweep
-from .course import MEANS
 from .curves import draw_curves, label_of
 from .equilibria import CAPTION, draw_loops, draw_relaxations, relaxations_of
 from .looking import changing_component, view_of
@@ -34,6 +33,8 @@ from .scan_table import (
 from .scans import draw_last_rows, draw_some_loops
 from .stages import loop_unit
 from .views import read_snapshots
+
+MEAN = "u[xyz](_[ab])?_mean"
 
 
 def open_with_runs(page: Page, runs: dict[str, Run], is_comparison: bool = False) -> None:
@@ -71,7 +72,9 @@ def _add_last_state(page: Page, run: Run) -> None:
         for snapshot in read_snapshots(page, view, last):
             frame = view.frame(snapshot, view.broadest(snapshot))
             figure, _ = figure_for(view, [frame], changing_component(run))
-            page.figure("outcome", figure, f"The last snapshot{view.where(frame.normal)}: {frame.title}.")
+            page.figure(
+                "outcome", figure, f"The last snapshot{view.where(frame.normal)}: {frame.title}.{view.shown.words}"
+            )
             return
     if relaxations:
         page.figure("outcome", draw_relaxations(relaxations), "The torque and the energy of the relaxation.")
@@ -124,7 +127,7 @@ def outcome_of_scan(scan: Scan) -> str:
     if scan.has_seeds and not scan.parameters:
         mean = with_error(results[column][0] / unit.size, results[f"{column}_stderr"][0] / unit.size)
         return sentence(f"{points}, {subject} is {mean} {unit.name}".strip() + " on average")
-    size = 1.0 if column in MEANS else np.nanmax(abs(results[column]))
+    size = 1.0 if re.fullmatch(MEAN, column) else np.nanmax(abs(results[column]))
     values = {
         name_of_group(scan, scan.parameters, [results[key][row] for key in scan.parameters]): without_rounding(y, size)
         for row, y in enumerate(results[column])
@@ -180,14 +183,14 @@ def _main_column(scan: Scan) -> str:
     columns = telling_columns(scan)
     if _threshold(scan):
         return "growth_rate"
-    if columns[0] not in MEANS:
+    if not re.fullmatch(MEAN, columns[0]):
         return columns[0]
 
     def spread(column: str) -> tuple[float, float]:
         values = scan.table[column]
         return round(np.nanmax(values) - np.nanmin(values), 7), np.nanmax(abs(values))
 
-    return max(MEANS, key=spread)
+    return max((f"u{axis}{columns[0][2:]}" for axis in "xyz"), key=spread)
 
 
 def _extremes(values: dict[str, float], unit: Unit) -> str:

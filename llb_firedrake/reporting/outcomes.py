@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from ..storage.stored import Run
 from ..studies.loops import Loop, loops_of
-from ..studies.spectra import Spectrum, ringing_spectra
+from ..studies.spectra import Spectrum, places_of, ringing_spectra
 from ..studies.stages import has_rows, stages_of, timed_stages
 from . import modes, paths
 from .axis_units import Unit, unit_for, unit_of_column
-from .course import MEANS, Course, draw_course
+from .course import Course, draw_course
 from .curves import draw_curves, label_of
 from .equilibria import relaxations_of
 from .medium import draw_track
@@ -24,7 +24,7 @@ from .own_columns import CAPTION as OWN_CAPTION
 from .own_columns import draw_own_columns, own_columns
 from .phrases import from_to, name_of, quantity, sentence, vector
 from .spectrum import draw_spectrum
-from .stages import field_unit, is_decaying
+from .stages import field_unit, has_sublattices, is_decaying, leading_means
 
 STILL = 1e-6  # of max|u|; a mean that changes by less is at rest
 
@@ -79,7 +79,8 @@ def _outcome_so_far(run: Run) -> Outcome:
 
 
 def _last_mean(run: Run) -> str:
-    return vector([run.table[column][-1] for column in MEANS], run.table["norm_max"][-1])
+    mean = vector([run.table[column][-1] for column in leading_means(run)], run.table["norm_max"][-1])
+    return mean + " in sublattice a" * has_sublattices(run)
 
 
 def _hysteresis(loop: Loop) -> str:
@@ -238,9 +239,31 @@ def _has_settled_reversed(course: Course, column: str) -> bool:
     if stay < 2 * np.diff(crossings).max(initial=0):
         return False
     # The other components may ring on, but only after a stay that is far longer than the way there.
-    is_ringing = any(np.ptp(course[name][late]) > 0.25 * abs(start) for name in MEANS if name != column)
+    is_ringing = any(np.ptp(course[name][late]) > 0.25 * abs(start) for name in course.means if name != column)
     transit = np.diff(course.t)[abs(share[1:]) < 0.5].sum()
     return bool(not is_ringing or stay > 2.5 * transit)
+
+
+def _toggling(course: Course) -> Outcome | None:
+    """Heat reverses two sublattices, one after the other: in the whole body, or else at a probe's point."""
+    column = course.main_mean
+    if column is None or not has_sublattices(course.run) or course.run.case.is_cold or course.temperature_range <= 1:
+        return None
+    points = [name for name, probe in course.run.case.probes.items() if probe.point and probe.sublattice != "b"]
+    for watched in (column, *(f"{column[:2]}_at_{name}" for name in points)):
+        crossings = course.crossings(watched)
+        stays = np.split(abs(course[watched]), course.t.searchsorted(crossings))
+        if not len(crossings) or min(stay.max() for stay in stays) < 0.5 * abs(course[watched][0]):
+            continue
+        times = " and ".join(quantity(t, course.time) for t in crossings[:5]) + " and later" * (len(crossings) > 5)
+        count = {1: "once", 2: "twice"}.get(len(crossings), f"{len(crossings)} times")
+        if watched != column:
+            return _motion(course, f"{name_of(watched)} toggles {count}, at t = {times}", watched)
+        clause = f"the magnet toggles {count}: sublattice a passes through zero at t = {times}"
+        for later in course.crossings(column.replace("_a_", "_b_"))[:1]:
+            clause += f", and b {'first ' * (len(crossings) > 1)}at {quantity(later, course.time)}"
+        return _motion(course, clause, column)
+    return None
 
 
 def _switching(course: Course) -> Outcome | None:
@@ -287,11 +310,16 @@ def _resistance_to_a_field(course: Course) -> Outcome | None:
     column = course.main_mean
     stage = course.stages[-1]
     applied = stage.case.applied
-    if column is None or not applied or any(component.varies_in_space for component in applied):
+    if (
+        column is None
+        or has_sublattices(course.run)
+        or not applied
+        or any(component.varies_in_space for component in applied)
+    ):
         return None
     field = np.array([float(component(t=stage.end - stage.start)) for component in applied])
     values = course[column]
-    is_opposed = np.sign(values[0]) * field[MEANS.index(column)] < -0.5 * np.linalg.norm(field)
+    is_opposed = np.sign(values[0]) * field[course.means.index(column)] < -0.5 * np.linalg.norm(field)
     if not is_opposed or (values / values[0]).min() < 0.8:
         return None
     nearest = quantity(values[abs(values).argmin()])
@@ -322,7 +350,7 @@ def _oscillation(course: Course) -> Outcome | None:
     place, parts = next(iter(spectra.items()))
     ringing = {axis: part for axis, part in parts.items() if part.peak}
     axis = max(ringing, key=lambda axis: ringing[axis].height)
-    column = f"u{axis}_mean" if place == "the mean" else f"u{axis}_at_{place.removeprefix('at ')}"
+    column = places_of(course.run)[place].format(axis)
     hertz = "Hz" if course.run.case.material else None
     frequency = ringing[axis].frequency
     clause = f"{name_of(column)} oscillates with the frequency {quantity(frequency, unit_for(hertz, frequency))}"
@@ -350,14 +378,15 @@ def _draw_oscillation(course: Course, column: str, place: str, parts: dict[str, 
 
 def _largest_change(course: Course) -> Outcome:
     """Only what the curves show, with no name for it."""
-    column = max(MEANS, key=lambda column: np.ptp(course[column]))
+    column = max(course.means, key=lambda column: np.ptp(course[column]))
     values = course[column]
     until = course.when(course.t[-1])
     if np.ptp(values) <= STILL * course.size:
-        clause = f"the mean of u stays at {vector([course[name][-1] for name in MEANS], course.size)} until {until}"
+        mean = vector([course[name][-1] for name in course.means], course.size)
+        clause = f"the mean of u stays at {mean}{' in sublattice a' * has_sublattices(course.run)} until {until}"
         energy = course["energy"]
         if abs(energy[-1] - energy[0]) <= STILL * abs(energy[0]):
-            return _motion(course, clause, max(MEANS, key=lambda column: abs(course[column][0])))
+            return _motion(course, clause, max(course.means, key=lambda column: abs(course[column][0])))
         column = "energy_si" if "energy_si" in course.run.table else "energy"
         change = from_to(course[column][0], course[column][-1], course.unit(column))
         return _motion(course, f"{clause}, while the energy goes {change}", column)
@@ -381,6 +410,7 @@ MOTIONS: tuple[Callable[[Course], Outcome | None], ...] = (
     _grains,
     _domain_wall,
     _skyrmions,
+    _toggling,
     _switching,
     _demagnetisation,
     _free_decay,

@@ -30,6 +30,8 @@ NAMES = {  # by the pattern of a column
     "error_h1": "the error in H¹",
     "u([xyz])_mean": "the mean of u_{}",
     "u([xyz])_mean_(.+)": "the mean of u_{} in {}",
+    "u([xyz])_([ab])_mean": "the mean of sublattice {1}'s u_{0}",
+    "u([xyz])_([ab])_mean_(.+)": "the mean of sublattice {1}'s u_{0} in {2}",
     "u([xyz])_at_(.+)": "u_{} at {}",
     "wall_.+": "the position of the domain wall",
     "skyrmion_number_.+": "the skyrmion number",

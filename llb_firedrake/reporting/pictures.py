@@ -13,7 +13,19 @@ from .looking import view_of
 from .page import Choice, Page, legend
 from .sampling import Snapshot
 from .stages import is_decaying
-from .views import COMPONENTS, GREY, Frame, Grid, View, colour_scale, component_panel, limits_of, read_snapshots
+from .views import (
+    COMPONENTS,
+    GREY,
+    Frame,
+    Grid,
+    Shown,
+    View,
+    colour_scale,
+    component_panel,
+    limits_of,
+    read_snapshots,
+    vectors_of,
+)
 
 SHOWN = 6
 PIXELS = 360  # along the longer side
@@ -23,16 +35,20 @@ def add_snapshots(
     page: Page, runs: dict[str, Run], name: str, components: dict[str, int], times: Sequence[float] = ()
 ) -> None:
     """Each run opens with its own one of the components of u. All the runs share one scale of |u|."""
-    films: dict[str, tuple[View, list[Snapshot]]] = {}
+    films: dict[tuple[str, Shown], tuple[View, list[Snapshot]]] = {}
     for label, run in runs.items():
-        if entries := _chosen(run, times):
-            view = view_of(run, entries, PIXELS)
+        entries = _chosen(run, times)
+        for shown in vectors_of(run) if entries else ():
+            view = view_of(run, entries, PIXELS, shown=shown)
             if film := list(read_snapshots(page, view, entries)):
-                films[label] = view, film
-    scale = colour_scale([snapshot.largest for _, film in films.values() for snapshot in film])
-    for number, (label, (view, film)) in enumerate(films.items(), 1):
+                films[label, shown] = view, film
+    labels = list(dict.fromkeys(label for label, _ in films))
+    for (label, shown), (view, film) in films.items():
+        alike = [film for (_, other), (_, film) in films.items() if other == shown]
+        scale = colour_scale([snapshot.largest for film in alike for snapshot in film])
+        stem = name + f"-{labels.index(label) + 1}" * (len(runs) > 1) + f"-{shown.symbol[-1]}" * bool(shown.words)
         for suffix, figure, caption, choice in _figures(view, film, scale, components[label]):
-            page.figure(f"{name}{f'-{number}' * (len(runs) > 1)}{suffix}", figure, f"{label}: {caption}", choice)
+            page.figure(stem + suffix, figure, f"{label}: {caption}{shown.words}", choice)
 
 
 def _chosen(run: Run, times: Sequence[float]) -> list[Entry]:
@@ -54,14 +70,14 @@ def _figures(
         grey = " Grey is not magnetic." * bool(frames[0].is_other.any())
         if view.grains:
             some = f"{len(view.x):,} of " * (len(view.x) < view.grains)
-            yield "", _histograms(frames), f"how u is distributed over {some}the {view.grains:,} grains.", None
+            yield "", _histograms(view, frames), f"how u is distributed over {some}the {view.grains:,} grains.", None
         elif view.dimension == 1:
             yield "", _curves(view, frames, scale), f"the field along the interval.{grey}", None
         else:
             grid = view.grid(normal)
             first = "the direction of u" if grid.is_cold else "|u|"
             caption = f"{first}{view.where(normal)}, and one component of u. {view.legend}{grey}"
-            figure, choice = _plane(grid, frames, scale, component)
+            figure, choice = _plane(view, grid, frames, scale, component)
             yield f"-{'xyz'[normal]}" * (view.dimension == 3), figure, caption, choice
 
 
@@ -69,7 +85,7 @@ def _colours(frames: list[Frame]) -> np.ndarray:
     return colormaps["viridis"](np.linspace(0, 0.85, len(frames)))
 
 
-def _histograms(frames: list[Frame]) -> Figure:
+def _histograms(view: View, frames: list[Frame]) -> Figure:
     figure, lines = Figure((11, 3.1)), {}
     largest = 1.02 * (max(frame.largest for frame in frames) or 1)
     for n, (axes, label) in enumerate(zip(figure.subplots(1, 4, sharey=True), COMPONENTS, strict=True)):
@@ -77,7 +93,7 @@ def _histograms(frames: list[Frame]) -> Figure:
         for frame, colour in zip(frames, _colours(frames), strict=True):
             counts, _ = np.histogram(frame.components[n], edges)
             lines[frame.title] = axes.stairs(counts, edges, color=colour, linewidth=1.2)
-        axes.set(xlabel=label, ylabel="grains" * (n == 0))
+        axes.set(xlabel=view.named(label), ylabel="grains" * (n == 0))
     legend(figure, lines)
     return figure
 
@@ -95,7 +111,7 @@ def _curves(view: View, frames: list[Frame], scale: Normalize) -> Figure:
     labels = *COMPONENTS, *(f"{name.replace('_', ' ')} [K]" for name in names)
     is_other = frames[0].is_other
     for axes, label in zip(panels, labels, strict=True):
-        axes.set(xlabel=view.x_label, ylabel=label)
+        axes.set(xlabel=view.x_label, ylabel=view.named(label))
         if is_other.any():
             axes.fill_between(view.x, 0, 1, is_other, color=GREY, alpha=0.4, lw=0, transform=axes.get_xaxis_transform())
     if isinstance(scale, LogNorm):
@@ -106,7 +122,7 @@ def _curves(view: View, frames: list[Frame], scale: Normalize) -> Figure:
     return figure
 
 
-def _plane(grid: Grid, frames: list[Frame], scale: Normalize, component: int) -> tuple[Figure, Choice]:
+def _plane(view: View, grid: Grid, frames: list[Frame], scale: Normalize, component: int) -> tuple[Figure, Choice]:
     panels = grid.panels(scale, limits_of(frames), component)
     count, shape = len(frames), grid.shape
     if grid.is_wide:  # time runs down the page
@@ -120,7 +136,7 @@ def _plane(grid: Grid, frames: list[Frame], scale: Normalize, component: int) ->
     for row, panel in zip(rows, panels, strict=True):
         images = [grid.draw(axes, panel, frame)[0] for axes, frame in zip(row, frames, strict=True)]
         place = {"location": "bottom", "aspect": 40} if grid.is_wide else {"pad": 0.015, "aspect": 14 * shape}
-        bar = figure.colorbar(images[-1], ax=row, label=panel.label, shrink=0.9, **place)  # type: ignore[arg-type]
+        bar = figure.colorbar(images[-1], ax=row, label=view.named(panel.label), shrink=0.9, **place)  # type: ignore[arg-type]
         drawn.append((images, bar))
     for axes, frame in zip(rows[0], frames, strict=True):
         lines = frame.title.split(", ") + [f"max|u| = {frame.largest:.3g}"] * (not grid.is_cold)
@@ -133,6 +149,6 @@ def _plane(grid: Grid, frames: list[Frame], scale: Normalize, component: int) ->
         images, bar = drawn[1]
         for image, frame in zip(images, frames, strict=True):
             image.set_data(panel.values(frame))
-        bar.set_label(panel.label)
+        bar.set_label(view.named(panel.label))
 
     return figure, Choice(component, show)

@@ -1,7 +1,6 @@
 """The snapshots as the frames of a film: one figure, whose data change."""
 
 import io
-import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -51,7 +50,9 @@ def add_film(page: Page, view: View, frames: list[Frame], component: int, captio
     for shown in (component, *others):
         figure, updates = figure_for(view, frames, shown)
         films["xyz"[shown]] = list(_images(figure, updates, frames))
-    page.player([frame.title for frame in frames], films, round(100 * figure.get_figwidth()), caption)
+    page.player(
+        [frame.title for frame in frames], films, round(100 * figure.get_figwidth()), caption + view.shown.words
+    )
 
 
 def figure_for(view: View, frames: list[Frame], component: int) -> tuple[Figure, list[Update]]:
@@ -70,13 +71,9 @@ def figure_for(view: View, frames: list[Frame], component: int) -> tuple[Figure,
         figure = Figure((count * (width + 0.75) + 0.6, width * grid.shape + 0.75), DPI)
         row = figure.subplots(1, count, sharey=True)
     scale = colour_scale([frame.largest for frame in frames])
-    labelled = [panel._replace(label=_named(panel.label, view)) for panel in grid.panels(scale, heat, component)]
+    labelled = [panel._replace(label=view.named(panel.label)) for panel in grid.panels(scale, heat, component)]
     panels = zip(row, labelled, strict=True)
     return figure, [_picture(axes, grid, panel, frames[0]) for axes, panel in panels]
-
-
-def _named(label: str, view: View) -> str:
-    return re.sub(r"\bu(?=[_|])", lambda _: view.symbol, label)
 
 
 def _picture(axes: Axes, grid: Grid, panel: Panel, first: Frame) -> Update:
@@ -95,7 +92,7 @@ def _picture(axes: Axes, grid: Grid, panel: Panel, first: Frame) -> Update:
 
 def _curves(axes: Axes, view: View, frames: list[Frame]) -> Update:
     styles = zip(STYLES, COMPONENTS, frames[0].components, strict=True)
-    lines = [axes.plot(view.x, y, label=_named(label, view), **style | view.marks)[0] for style, label, y in styles]
+    lines = [axes.plot(view.x, y, label=view.named(label), **style | view.marks)[0] for style, label, y in styles]
     largest = 1.08 * (max(frame.largest for frame in frames) or 1)
     axes.set(xlabel=view.x_label, ylim=(-largest, largest))
     axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -31,7 +31,8 @@ from .pictures import add_snapshots
 from .player import add_player
 from .scans import add_scan
 from .spectrum import add_spectra
-from .stages import loop_table, stage_table
+from .stages import has_sublattices, loop_table, stage_table
+from .sublattices import add_sublattices
 
 Figures = dict[str, tuple[str, tuple[str, ...]]]  # by a figure's name: its caption, and patterns for its columns
 CURVES: Figures = {
@@ -220,7 +221,7 @@ def _add_stages(page: Page, runs: dict[str, Run]) -> None:
 
 def _add_last_probes(page: Page, runs: dict[str, Run]) -> None:
     """For runs that have no curves against time."""
-    pattern = r"(wall|skyrmion|mean)_.+|(u[xyz]|temperature)_(at|mean)_[^.]+|u[xyz]_mean|reversed_share"
+    pattern = r"(wall|skyrmion|mean)_.+|(u[xyz]|temperature)_(at|mean)_[^.]+|u[xyz](_[ab])?_mean(_.+)?|reversed_share"
     names = dict.fromkeys(name for run in runs.values() for name in run.table if re.fullmatch(pattern, name))
     rows = []
     for name in names:
@@ -241,9 +242,14 @@ def _places(runs: dict[str, Run]) -> Figures:
     regions = list(dict.fromkeys(case.regions[n].name for case in cases for n in case.regions_with_columns))
     only = f" Only the first {MOST_REGIONS} of {len(regions):,} regions are drawn." * (len(regions) > MOST_REGIONS)
     for name in regions[:MOST_REGIONS]:
-        figures[f"region-{name}"] = f"The means over the region {name}.{only}", (f"(u[xyz]|temperature)_mean_{name}",)
+        figures[f"region-{name}"] = (
+            f"The means over the region {name}.{only}",
+            (f"(u[xyz](_[ab])?|temperature)_mean_{name}",),
+        )
     saturations = [{r.medium.saturation_magnetisation for r in case.regions} for case in cases if case.material]
-    if any(len(values) > 1 or formulas_in(tuple(values)) for values in saturations):
+    if any(map(has_sublattices, runs.values())):
+        figures["magnetisation"] = "The mean of the net M.", ("M[xyz]_mean",)
+    elif any(len(values) > 1 or formulas_in(tuple(values)) for values in saturations):
         figures["magnetisation"] = "The mean of M = Ms u, with each region's Ms.", ("M[xyz]_mean",)
     return figures
 
@@ -259,6 +265,7 @@ def _add_curves(page: Page, runs: dict[str, Run], figures: Figures) -> None:
         if present:
             page.figure(name, draw_curves(runs, present), caption)
         if name == "mean":
+            add_sublattices(page, runs)
             add_spectra(page, runs)
 
 

@@ -4,7 +4,7 @@ Simplices are arrays [simplex, vertex, (x, y, z, ux, uy, uz, ...)]. They are cut
 a body of any shape, and needs no matching of the ranks' pieces.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..storage.fields import Entry, read_pieces
 
+NEEL = "_neel"  # ends the name of that vector
 TEMPERATURES = ("temperature", "lattice_temperature")
 # Each of VTK's cells as straight simplices between its nodes.
 PARTS = {
@@ -49,7 +50,9 @@ class Snapshot:
         with reading(folder, entry):
             for piece in read_pieces(folder, entry):
                 self.scalars = [name for name in TEMPERATURES if name in piece.point_data]
-                nodes = np.column_stack([piece.points, *(piece.point_data[name] for name in (array, *self.scalars))])
+                nodes = np.column_stack(
+                    [piece.points, *(array_of(piece.point_data, name) for name in (array, *self.scalars))]
+                )
                 (block,) = piece.cells
                 parts = [list(map(int, part)) for part in PARTS[block.type]]
                 cells = block.data[:, parts].reshape(-1, len(parts[0]))
@@ -65,6 +68,13 @@ class Snapshot:
                     crossed = nodes[cells[below.any(axis=1) & ~below.all(axis=1)]]
                     found.setdefault(axis, []).append(cut(crossed, axis, centre[axis]))
         self.simplices = {axis: np.concatenate(parts) for axis, parts in found.items()}
+
+
+def array_of(fields: Mapping[str, np.ndarray], name: str) -> np.ndarray:
+    """One that a snapshot holds, or the Néel vector of its two sublattices."""
+    if stem := name.endswith(NEEL) and name.removesuffix(NEEL):
+        return (fields[f"{stem}_a"] - fields[f"{stem}_b"]) / 2
+    return fields[name]
 
 
 @contextmanager

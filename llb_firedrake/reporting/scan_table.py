@@ -17,8 +17,8 @@ from .stages import field_unit
 TELLING = (
     "track_snr", "track_jitter", "track_level", "track_shift",
     "coercivity", "remanence", "barrier_over_kt", "barrier(_si)?", "barrier_back(_si)?", "lowest_frequency",
-    "line_width", "growth_rate", "t", "reversed_share", "(mean|wall|skyrmion)_.+", "peak_frequency", "u[xyz]_mean",
-    "norm_max", "temperature(_max)?",
+    "line_width", "growth_rate", "t", "reversed_share", "(mean|wall|skyrmion)_.+", "peak_frequency",
+    "u[xyz]_a_mean", "u[xyz]_b_mean", "u[xyz]_mean", "norm_max", "temperature(_max)?",
     "energy_si", "energy", "current|voltage", "u[xyz]_mean_.+", r"(u[xyz]|temperature)_at_[^.]+", "error_(l2|h1)",
 )  # fmt: skip
 OF_A_WHOLE_RUN = (

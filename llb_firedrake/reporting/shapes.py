@@ -25,7 +25,7 @@ def thumbnail(axes: Axes, view: View, frame: Frame, component: int) -> None:
     """Curves of all components in 1D, and else one component in colour, from blue for −1 to red for 1."""
     if view.dimension == 1:
         for style, label, y in zip(STYLES[:3], COMPONENTS, frame.components, strict=False):
-            axes.plot(view.x, y, label=label, **style | view.marks)
+            axes.plot(view.x, y, label=view.named(label), **style | view.marks)
         axes.set(ylim=(-1.1 * frame.largest, 1.1 * frame.largest), xticks=[])
     else:
         view.grid(frame.normal).draw(axes, component_panel(component)._replace(arrows=None), frame)

@@ -20,7 +20,7 @@ def stage_table(run: Run) -> tuple[list[str], list[list[str]]]:
     """Each stage, and its last row."""
     table, units, stages = run.table, run.summary["units"], stages_of(run)
     time, energy = unit_for(units.get("t"), table["t"][-1]), "energy_si" if "energy_si" in table else "energy"
-    columns = ["ux_mean", "uy_mean", "uz_mean", *["reversed_share"] * ("reversed_share" in table)]
+    columns = [*leading_means(run), *["reversed_share"] * ("reversed_share" in table)]
     rows, steps_before = [], 0
     for stage in stages:
         last, ending = stage.rows[-1], stage.case.time.ending
@@ -56,8 +56,19 @@ def loop_table(loops: dict[str, Loop]) -> tuple[list[str], list[list[str]]]:
     return ["loop", *fields, "remanence"], rows
 
 
-def nonmagnetic_regions(run: Run) -> list[int]:
-    return [number for number, region in enumerate(run.case.regions) if not region.magnetic]
+def nonmagnetic_regions(run: Run, sublattice: int = 0) -> list[int]:
+    regions = run.case.sublattices[sublattice].regions
+    return [number for number, region in enumerate(regions) if not region.magnetic]
+
+
+def has_sublattices(run: Run) -> bool:
+    """Whether any of its magnets has two."""
+    return len(run.case.sublattices) > 1
+
+
+def leading_means(run: Run) -> tuple[str, ...]:
+    """The columns that say most of its motion. Two sublattices may cancel, so they are then those of a."""
+    return tuple(f"u{axis}{'_a' * has_sublattices(run)}_mean" for axis in "xyz")
 
 
 def is_decaying(run: Run) -> bool:

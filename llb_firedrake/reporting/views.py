@@ -1,5 +1,6 @@
 """How a run's body is looked at: its cuts, their pixels and arrows, and the panels that show a frame."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,12 +15,35 @@ from ..storage.fields import Entry
 from ..storage.stored import Run
 from .axis_units import Unit, unit_for
 from .page import Page
-from .sampling import Snapshot, along, middle_of_magnet, raster
-from .stages import Titles, nonmagnetic_regions
+from .sampling import NEEL, Snapshot, along, middle_of_magnet, raster
+from .stages import Titles, has_sublattices, nonmagnetic_regions
 
 PLANES = {2: (0, 1), 1: (0, 2), 0: (1, 2)}  # by their normal
 COMPONENTS = ("$u_x$", "$u_y$", "$u_z$", "$|u|$")
 GREY = "0.62"  # of cells that are not magnetic
+
+
+class Shown(NamedTuple):
+    """One of the vectors that a snapshot offers: the end of its array's name, its symbol, and words for a caption."""
+
+    suffix: str = ""
+    symbol: str = "u"
+    words: str = ""
+    sublattice: int = 0  # which must be present
+    is_a_sum: bool = False
+
+
+OF_A_PAIR = (
+    Shown("_a", "u^a", " Here u is sublattice a."),
+    Shown("_b", "u^b", " Here u is sublattice b.", sublattice=1),
+    Shown("", "m", " Here u is the net magnetisation m, which is M over the sum of the two Ms.", is_a_sum=True),
+    Shown(NEEL, "n", " Here u is the Néel vector n, half the difference of the two sublattices.", 1, is_a_sum=True),
+)
+
+
+def vectors_of(run: Run) -> tuple[Shown, ...]:
+    """Those that are worth a picture, from the one that says most."""
+    return OF_A_PAIR if has_sublattices(run) else (Shown(),)
 
 
 class Frame(NamedTuple):
@@ -141,11 +165,14 @@ def in_plane(frame: Frame, grid: Grid) -> np.ndarray:
 
 
 class View:
-    def __init__(self, run: Run, entries: list[Entry], pixels: int, is_a_change: bool = False) -> None:
+    def __init__(
+        self, run: Run, entries: list[Entry], pixels: int, is_a_change: bool = False, shown: Shown | None = None
+    ) -> None:
         """A change of u has no fixed length, even in the cold limit."""
-        self.symbol = r"\delta u" if is_a_change else "u"
+        self.shown = shown or vectors_of(run)[0]
+        self._symbol = r"\delta " * is_a_change + self.shown.symbol
         self.legend = "Arrows show the part in the plane, scaled anew in each snapshot."
-        self._is_cold = run.case.is_cold and not is_a_change
+        self._is_cold = run.case.is_cold and not (is_a_change or self.shown.is_a_sum)
         mesh, self._run, self._entries, self._pixels = run.summary["mesh"], run, entries, pixels
         self.lower, self.upper = np.array(mesh["lower"]), np.array(mesh["upper"])
         self.dimension, self._titles = len(self.lower), Titles(run, entries)
@@ -165,7 +192,12 @@ class View:
         return (self.lower + self.upper) / 2
 
     def read(self, entry: Entry, array: str = "u") -> Snapshot:
-        return Snapshot(self._run.folder, entry, self.centre, nonmagnetic_regions(self._run), array)
+        others = nonmagnetic_regions(self._run, self.shown.sublattice)
+        return Snapshot(self._run.folder, entry, self.centre, others, array + self.shown.suffix)
+
+    def named(self, label: str) -> str:
+        """With its own symbol in place of u."""
+        return re.sub(r"\bu(?=[_|])", lambda _: self._symbol, label)
 
     def normals(self, snapshot: Snapshot) -> list[int]:
         """Of the cuts that meet the body."""

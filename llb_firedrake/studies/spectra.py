@@ -54,11 +54,17 @@ def _repeats(y: np.ndarray, period: float) -> bool:
     return bool(min(-half, whole) > 0.25 * (y @ y))
 
 
+def places_of(run: Run) -> dict[str, str]:
+    """Where u is known against time, each with the pattern of its columns. Of two sublattices, a comes first."""
+    places = {"sublattice a": "u{}_a_mean"} if "ux_a_mean" in run.table else {}
+    points = [name for name, probe in run.case.probes.items() if probe.point]
+    return places | {"the mean": "u{}_mean"} | {f"at {name}": f"u{{}}_at_{name}" for name in points}
+
+
 def spectra_of(run: Run, stage: Stage) -> dict[str, dict[str, Spectrum]]:
     """Of the mean and of each point that rings, by component."""
     table, rows, found = run.table, stage.rows, {}
-    places = {"the mean": "u{}_mean"} | {f"at {n}": f"u{{}}_at_{n}" for n, p in run.case.probes.items() if p.point}
-    for place, pattern in places.items() if len(rows) >= 16 else ():
+    for place, pattern in places_of(run).items() if len(rows) >= 16 else ():
         signals = {axis: table[pattern.format(axis)][rows] for axis in "xyz"}
         spectra = {
             axis: spectrum_of(table["t"][rows], y, 10 if stage.case.noise else 3)

@@ -98,8 +98,15 @@ JOINT = END | {
 BIASED = JOINT | {"interfaces.i.bias": 1e-3, "interfaces.i.bias_direction": [1, 0, 0]}
 SPACED = JOINT | {"regions.spacer.where": "2 nm < x < 4 nm", "regions.spacer.magnetic": False}
 LINE = {"probes.p.start": [0], "probes.p.end": [6 * NM]}
+PAIR = {"sublattices.coupling": -2e7, "sublattices.b.saturation_magnetisation": 2e5}
 
 ROWS = {
+    "sublattices.enabled": Row(False, PAIR),
+    "sublattices.coupling": Row(-3e7, PAIR),
+    "sublattices.exchange_relaxation": Row(0.1, PAIR),
+    "initial.u_b": Row([0.1, 0.5, 0.3], PAIR),
+    "field.staggered": Row([2e5, 0, 1e5], PAIR),
+    "probes.p.sublattice": Row("b", PAIR | {"probes.p.point": [NM]}),
     "mesh.lower": Row([-NM]),
     "mesh.upper": Row([7 * NM]),
     "mesh.cells": Row(4),
@@ -311,6 +318,7 @@ EXCEPTIONS = {
     "coefficients.gamma": (TIMELESS, DYNAMICS),
     "coefficients.alpha": (TIMELESS, DYNAMICS),
     "coefficients.alpha_perp": (TIMELESS, DYNAMICS),
+    "sublattices.exchange_relaxation": (TIMELESS, DYNAMICS),
     "material.bath_coupling": (TIMELESS, DYNAMICS),
     "material.damping_curve": (TIMELESS, DYNAMICS),
     "material.bath_coupling_curve": (TIMELESS, DYNAMICS),

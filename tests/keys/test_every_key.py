@@ -6,11 +6,12 @@ import shutil
 import meshio
 import numpy as np
 import pytest
-from key_rows import BASE, END, EXCEPTIONS, MAIN_MODES, MODES, NM, ROWS, TIMELESS
+from key_rows import BASE, END, EXCEPTIONS, MAIN_MODES, MODES, NM, PAIR, ROWS, TIMELESS
 from support import long, long_except, size_of_kind
 
 import llb_firedrake as llb
 from llb_firedrake.case.settings import KEYS, NAMED, keys_of
+from llb_firedrake.case.sublattices import MAGNETIC, Pair
 from llb_firedrake.storage.exchange.ovf import format_ovf
 
 ACTS, REFUSED, IDLE = "acts", "is refused", "does nothing"
@@ -98,6 +99,7 @@ def outcome(trials, case, needs, change):
 def test_every_key_has_a_row():
     named = [*keys_of(NAMED["regions"], "regions.end."), *keys_of(NAMED["probes"], "probes.p.")]
     named += keys_of(NAMED["interfaces"], "interfaces.i.")
+    named += keys_of(Pair, "sublattices.")
     assert sorted(ROWS) == sorted([*KEYS, *named])
     assert EXCEPTIONS.keys() <= ROWS.keys()
 
@@ -137,6 +139,14 @@ def test_a_key_acts_or_is_refused_in_a_later_stage(trials, key):
 def test_a_key_of_the_medium_acts_in_a_region(trials, key):
     change = {f"regions.end.{key.partition('.')[2]}": ROWS[key].value}
     assert outcome(trials, BASE | MODES["bdf2"], ROWS[key].needs | END, change) == ACTS
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", MAGNETIC)
+@pytest.mark.parametrize("table", ["sublattices.a", "sublattices.b", "regions.end.sublattices.b"])
+def test_a_magnetic_key_acts_in_a_sublattice(trials, table, name):
+    row = ROWS[f"material.{name}"]
+    assert outcome(trials, BASE | MODES["bdf2"], row.needs | PAIR | END, {f"{table}.{name}": row.value}) == ACTS
 
 
 @pytest.mark.parametrize("key", [key for key in ROWS if key.startswith("material.") and ROWS[key].needs])

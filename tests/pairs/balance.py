@@ -23,19 +23,24 @@ def last_steps_energies(result, features):
     k = table["t"][-1] - table["t"][-2]
     lost = given = 0.0
     for region, cells, volumes, basis, slopes in _magnets(case, new, int(features["dimension"])):
-        before, after = old.point_data["u"][cells], new.point_data["u"][cells]
-        u, change = basis @ (before + after) / 2, basis @ (after - before)
-        gradient = np.einsum("cqnx,cni->cqix", slopes, (before + after) / 2)
         x = basis @ new.points[cells][..., :1]
-        c = _coefficients(region.medium, x)
         J, J_below = _densities(case, features)
-        drift = c.drift * (gradient @ J[: gradient.shape[-1]])
-        torque = c.beta1 * drift + c.beta2 * np.cross(u, drift)
-        torque += (features["script"] == "torque") * push(features) * np.cross(u, np.cross(SCRIPT_AXIS, u))
-        driving = _field_for(c, u, torque) + _spin_fields(case, features, x, u, J_below) / c.saturation
-        weights = MU0 * c.saturation[..., 0] * volumes
-        lost += np.einsum("cq,cqi,cqi", weights, _field_for(c, u, change / k), change)
-        given += np.einsum("cq,cqi,cqi", weights, driving, change)
+        parts = [_coefficients(medium, x, region.medium.ordering_temperature) for medium in region.media]
+        for c, name in zip(parts, ("u_a", "u_b") if region.second else ("u",), strict=True):
+            before, after = old.point_data[name][cells], new.point_data[name][cells]
+            c.u, c.change = basis @ (before + after) / 2, basis @ (after - before)
+            gradient = np.einsum("cqnx,cni->cqix", slopes, (before + after) / 2)
+            drift = c.drift * (gradient @ J[: gradient.shape[-1]])
+            c.torque = c.beta1 * drift + c.beta2 * np.cross(c.u, drift)
+            c.torque += (features["script"] == "torque") * push(features) * np.cross(c.u, np.cross(SCRIPT_AXIS, c.u))
+        rate = getattr(region.medium, "exchange_relaxation", 0)
+        for_the_motion = _fields_for(parts, [c.change / k for c in parts], rate)
+        for_the_torques = _fields_for(parts, [c.torque for c in parts], rate)
+        for c, field, driving in zip(parts, for_the_motion, for_the_torques, strict=True):
+            driving += _spin_fields(case, features, x, c.u, J_below) / sum(part.saturation for part in parts)
+            weights = MU0 * c.saturation[..., 0] * volumes
+            lost += np.einsum("cq,cqi,cqi", weights, field, c.change)
+            given += np.einsum("cq,cqi,cqi", weights, driving, c.change)
     return lost, given
 
 
@@ -89,7 +94,7 @@ def _at(setting, x):
     return setting(x) if callable(setting) else np.full(x.shape, setting)
 
 
-def _coefficients(material, x):
+def _coefficients(material, x, curie):
     gamma, xi = material.gyromagnetic_ratio, material.nonadiabaticity
     saturation = _at(material.saturation_magnetisation, x)
     drift = (material.polarisation or 0) * BOHR_MAGNETON / (CHARGE * saturation * (1 + xi**2))
@@ -99,10 +104,10 @@ def _coefficients(material, x):
         c.beta1, c.beta2 = (1 + alpha * xi) / (1 + alpha**2), (alpha - xi) / (1 + alpha**2)
     else:
         temperature = float(material.temperature(t=0.0))
-        tau = temperature / material.curie_temperature
+        tau = temperature / (curie or material.temperatures(lambda name: _at(getattr(material, name), x)).curie)
         coupling = material.bath_coupling or np.interp(temperature, *np.transpose(COUPLINGS))
         c.gamma, c.along = gamma, coupling * 2 * tau / 3
-        c.across = coupling * (1 - tau / 3) if tau < 1 else c.along
+        c.across = coupling * (1 - tau / 3) if np.max(tau) < 1 else c.along
         c.beta1, c.beta2 = 1.0, -xi
     return c
 
@@ -113,6 +118,20 @@ def _field_for(c, u, v):
     along = (u * v).sum(axis=-1, keepdims=True) * u / square
     across = (c.across * (v - along) + np.cross(u, v)) / (c.across**2 + square)
     return (across + along / c.along) / c.gamma
+
+
+def _fields_for(parts, motions, exchange_relaxation):
+    """The same for each sublattice. The exchange relaxation adds ±Λ (γ_a H_a - γ_b H_b)/s to their motions."""
+    if not exchange_relaxation:
+        return [_field_for(c, c.u, v) for c, v in zip(parts, motions, strict=True)]
+    mobility = np.zeros((*motions[0].shape[:-1], 6, 6))
+    momenta = [(c.saturation / c.gamma)[..., None] for c in parts]
+    for n, (c, sign) in enumerate(zip(parts, (1, -1), strict=True)):
+        own = slice(3 * n, 3 * n + 3)
+        mobility[..., own, own] = np.linalg.inv(np.stack([_field_for(c, c.u, axis) for axis in np.eye(3)], axis=-1))
+        imbalance = np.hstack([parts[0].gamma * np.eye(3), -parts[1].gamma * np.eye(3)])
+        mobility[..., own, :] += sign * exchange_relaxation * momenta[1 - n] / sum(momenta) * imbalance
+    return np.split(np.linalg.solve(mobility, np.concatenate(motions, axis=-1)[..., None])[..., 0], 2, axis=-1)
 
 
 def _densities(case, features):

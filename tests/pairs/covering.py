@@ -69,7 +69,9 @@ def filled(features, pair, left, chance):
 
 
 def covering_array():
-    chance, left, rows = random.Random(0), set(ALL_PAIRS), []
+    """The stored cases stay, with the plainest value of any new feature. Remove the file to start afresh."""
+    rows = [PLAIN | row for row in stored_array() if not refusal(PLAIN | row)] if ARRAY.exists() else []
+    chance, left = random.Random(0), set(ALL_PAIRS).difference(*map(pairs_of, rows))
     for pair in sorted(ALL_PAIRS, key=lambda pair: -len(FEATURES[pair[0][0]]) * len(FEATURES[pair[1][0]])):
         if pair in left and (start := plainest_with(pair)):
             candidates = [filled(start, pair, left, chance) for _ in range(CANDIDATES)]
@@ -84,7 +86,8 @@ def stored_array():
 
 
 if __name__ == "__main__":
+    rows = covering_array()
     with ARRAY.open("w") as file:
         writer = csv.DictWriter(file, FEATURES, lineterminator="\n")
         writer.writeheader()
-        writer.writerows(covering_array())
+        writer.writerows(rows)

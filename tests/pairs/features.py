@@ -29,11 +29,13 @@ FEATURES = {
     "script": ("-", "energy", "torque"),
     "stages": ("-", "yes"),
     "ranks": ("1", "2", "3"),
+    "sublattices": ("-", "yes"),
 }
 PLAIN = {name: values[0] for name, values in FEATURES.items()}
 GRANULAR = ("grains", "medium")
 SIZES, CELLS = np.array([8, 6, 4]) * NM, np.array([4, 3, 2])
 STEP, STEPS = 2e-4 * PS, 6
+GAMMA_OF_B = 2e5
 SOURCE, FLUENCE = 1e21, 1e-3
 COUPLINGS = [[200, 0.08], [700, 0.13]]
 SCRIPT_AXIS, PUSH = [0.6, 0.48, 0.64], 1e11
@@ -75,7 +77,7 @@ def case_of(features, matrix=None):
     """As dotted keys."""
     frame = Frame(matrix)
     keys = {"scheme.degree": int(features["degree"]), "initial.projection": "nodal", "output.fields_every": 1}
-    for part in (_body, _interface, _material, _energies, _torques, _heat, _task, _curves, _profiles):
+    for part in (_body, _interface, _material, _energies, _torques, _heat, _task, _curves, _profiles, _sublattices):
         keys |= part(features, frame)
     return keys
 
@@ -278,4 +280,19 @@ def _profiles(features, frame):
         keys["material.axis"] = frame.axial_formulas([f"1 + {wave}", 2, 3])
     if features["slonczewski"] != "-":
         keys["slonczewski.fixed_layer"] = frame.axial_formulas([2, f"1 + {wave}", 2])
+    return keys
+
+
+def _sublattices(features, frame):
+    """A ferrimagnet, whose Tc is near nickel's. Of two magnets, the other one is a ferromagnet."""
+    if features["sublattices"] == "-":
+        return {}
+    keys = {"sublattices.coupling": -2e7, "sublattices.b.saturation_magnetisation": 2e5}
+    keys["sublattices.b.gyromagnetic_ratio"] = GAMMA_OF_B
+    if features["model"] != "cold":
+        keys |= {"sublattices.exchange_relaxation": 0.05, "sublattices.b.curie_temperature": 580}
+    if features["regions"] == "two-magnets":
+        keys["regions.part.sublattices"] = False
+    if features["field"] != "-":
+        keys["field.staggered"] = frame.axial([1e5, 1e5, -5e4])
     return keys

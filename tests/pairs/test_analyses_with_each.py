@@ -21,7 +21,7 @@ APART = {
     "modes": {("field", "-"), ("stages", "yes")},
     "barrier": {("anisotropy", "-"), ("model", "above-Tc"), ("stages", "yes")},
 }
-VALUES = {(name, value) for name, values in FEATURES.items() for value in values if name != "task"}
+VALUES = {(name, value) for name, values in FEATURES.items() for value in values if name not in ("task", "sublattices")}
 RESULTS = {"modes": ["lowest_frequency", "growth_rate"], "barrier": ["barrier_si", "barrier_back_si"]}
 
 
@@ -33,7 +33,10 @@ def is_usable(features):
 
 
 def covering(task):
-    """Few cases, which have each value of each feature that the analysis takes. Also the values that are left."""
+    """Few cases, which have each value of each feature that the analysis takes. Also the values that are left.
+
+    Each comes again with two sublattices.
+    """
     chance, left, cases = random.Random(0), VALUES - APART[task], []
     for companion in [{}, {}, {}, {"exchange": "-"}, {"exchange": "-"}, *COMPANIONS[2::2], {}]:
         features = PLAIN | NEEDS[task] | companion | {"task": task}
@@ -44,7 +47,8 @@ def covering(task):
         if left & features.items():
             cases.append(features)
             left -= features.items()
-    return cases, left
+    with_two = [features | {"sublattices": "yes", "curves": "-"} for features in cases]
+    return cases + list(filter(is_usable, with_two)), left
 
 
 COVERINGS = {task: covering(task) for task in NEEDS}
@@ -81,7 +85,7 @@ def test_a_mode_moves_as_steps_in_time_move_it(features):
         found.advance()
     mode, (_, _, shape) = found.history.records["modes"][0], found.analysis.products.shapes[0]
     eigenvalue = mode["decay_rate"] + 2j * np.pi * mode["frequency"]
-    v = shape["real"] + 1j * shape["imaginary"]
+    v = (shape["real"] + 1j * shape["imaginary"]).reshape(found.u.dat.data_ro.shape)
 
     def moved(size):
         end = 0.2 / abs(eigenvalue)

@@ -7,9 +7,9 @@ import signal
 import numpy as np
 import pytest
 from balance import last_steps_energies
-from covering import ALL_PAIRS, REFUSED_ON_A_MESH, pairs_of, plainest_with, stored_array
-from features import FLUENCE, PLAIN, SIZES, SOURCE, STEP, case_of, mirror, script_terms, turn
-from samples import GAMMA
+from covering import ALL_PAIRS, REFUSED_ON_A_MESH, pairs_of, plainest_with, refusal, stored_array
+from features import FLUENCE, GAMMA_OF_B, PLAIN, SIZES, SOURCE, STEP, case_of, mirror, script_terms, turn
+from samples import BOLTZMANN, GAMMA
 from scipy.special import erf
 from support import ROOT, assert_same_columns, finish, means, python, spawn
 
@@ -91,7 +91,7 @@ def with_known_coefficients(features):
 
 def is_stabilised(features):
     """Without exchange every current is strong, and the penalties take energy that the balance does not count."""
-    return has(features, "current") and not has(features, "exchange")
+    return has(features, "current") and not has(features, "exchange", "sublattices")
 
 
 @cases(lambda features: ends_in_time(features) and not has(features, "noise") and not is_stabilised(features))
@@ -166,6 +166,8 @@ def test_the_cold_limit_is_that_of_the_hot_magnet(run, plain, features):
         "material.atomic_moment": 6e-20, "material.bath_coupling": 0.1, "material.gyromagnetic_ratio": GAMMA / 1.01,
         "material.nonadiabaticity_form": "gilbert", "initial.equilibrium": True,
     }  # fmt: skip
+    if has(features, "sublattices"):
+        hot["sublattices.b.gyromagnetic_ratio"] = GAMMA_OF_B / 1.01
     if features["task"] == "adaptive":  # the case's own tolerance allows an error larger than the whole motion
         hot["time.tolerance"] = 1e-7
     cold, warm = means(plain(features)), means(run(case_of(features), hot, **script_terms(features)).table)
@@ -173,6 +175,38 @@ def test_the_cold_limit_is_that_of_the_hot_magnet(run, plain, features):
     if is_stabilised(features):  # the penalties also change the hot length, which is slow to come back
         warm *= np.linalg.norm(cold, axis=1, keepdims=True) / np.linalg.norm(warm, axis=1, keepdims=True)
     assert abs(warm[-1] - cold[-1]).max() < (0.05 if has(features, "noise") else 0.02) * abs(cold[-1] - cold[0]).max()
+
+
+def can_be_halved(features):
+    is_taken = not refusal(features | {"sublattices": "yes"})
+    return is_taken and not has(features, "sublattices", "noise") and not is_stabilised(features)
+
+
+def halved(keys):
+    """The same magnet as two equal sublattices that are held parallel, with a Tc of 630 K in the body."""
+    nickel = {"material.saturation_magnetisation": 4.9e5, "material.exchange_stiffness": 9e-12}
+    energies = ("saturation_magnetisation", "exchange_stiffness", "anisotropy", "dmi", "material.polarisation")
+    keys = nickel | keys
+    keys |= {key: f"({value})/2" for key, value in keys.items() if key.endswith(energies)}
+    for prefix in ("material.", "regions.part."):
+        if saturation := keys.get(prefix + "saturation_magnetisation"):
+            coupling = f"{3 * BOLTZMANN * 30 / 0.61e-23} * {saturation}"
+            keys[prefix.removeprefix("material.") + "sublattices.coupling"] = coupling
+    if "material.damping" not in keys:
+        keys |= {"material.curie_temperature": 600, "sublattices.exchange_relaxation": 0.1}
+    return keys
+
+
+@pytest.mark.long
+@cases(can_be_halved)
+def test_two_equal_sublattices_are_the_ferromagnet(run, plain, features):
+    one, two = plain(features), run(halved(case_of(features)), **script_terms(features)).table
+    if features["task"] in ("relax", "loop"):  # the way to an equilibrium may differ
+        one, two = ({name: t[name][np.isfinite(curvatures(t))] for name in t} for t in (one, two))
+    names = [name for name in one if re.match("energy_(?!si|joules|longitudinal)|norm_max|[uM][xyz]_mean", name)]
+    if features["task"] in ("relax", "loop"):  # and a free direction may end anywhere
+        names = [name for name in names if name.startswith("energy")]
+    assert_same_columns(*({name: table[name] for name in names} for table in (two, one)))
 
 
 RESUME = """
