@@ -62,6 +62,7 @@ FITTED = {"GdFeCo": ("coupling", "exchange_relaxation", "a.curie_temperature", "
 
 _MAGNETIC = ("curie_temperature", "saturation_magnetisation", "exchange_stiffness", "anisotropy", "atomic_moment")
 _THERMAL = ("lattice_heat_capacity", "thermal_conductivity", "resistivity")
+_MOMENTS = ("a.atomic_moment", "b.atomic_moment", "a.saturation_magnetisation", "b.saturation_magnetisation")
 # By element, the values that stand in a source. Any other is unsourced, or is our choice.
 SOURCES = {
     "FePt": dict.fromkeys(_MAGNETIC, "finmag"),
@@ -69,7 +70,7 @@ SOURCES = {
     "Fe": dict.fromkeys((*_MAGNETIC, *_THERMAL, "cubic_anisotropy"), "Boris"),
     "Co": dict.fromkeys((*_MAGNETIC, *_THERMAL, "axis"), "Boris"),
     "permalloy": dict.fromkeys((*_MAGNETIC, *_THERMAL), "Boris"),
-    "GdFeCo": dict.fromkeys(("bath_coupling", "a.atomic_moment", "b.atomic_moment"), "Vampire"),
+    "GdFeCo": dict.fromkeys(("bath_coupling", *_MOMENTS), "Vampire"),
 }
 NO_MEASUREMENTS = ("axis", "anisotropy_form")  # they only orient the sample, or choose a formula
 

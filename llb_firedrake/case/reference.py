@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from .presets import PRESETS, unsourced
+from .presets import FITTED, PAIR_PRESETS, PRESETS, unsourced
 from .settings import NAMED, SECTIONS, keys_of
 from .sublattices import TITLE, Pair
 
@@ -36,11 +36,17 @@ def reference() -> str:
 
 
 def _presets() -> list[str]:
-    lines = ["", "A value that is marked * is unsourced; see [Materials](materials.md#presets).", ""]
+    marks = "A value that is marked * is unsourced, and one that is marked ‡ is fitted"
+    lines = ["", f"{marks}; see [Materials](materials.md#presets).", ""]
     lines += [f"| preset | {' | '.join(PRESETS)} |", "|---" * (len(PRESETS) + 1) + "|"]
     for name in dict.fromkeys(name for preset in PRESETS.values() for name in preset):
         cells = [_cell(values.get(name)) + "*" * (name in unsourced(preset)) for preset, values in PRESETS.items()]
         lines.append(f"| `{name}` | {' | '.join(cells)} |")
+    for preset, values in PAIR_PRESETS.items():
+        lines += ["", f"| `[{TITLE}]` | {preset} |", "|---|---|"]
+        for name, value in values.items():
+            mark = "*" * (name in unsourced(preset)) + "‡" * (name in FITTED[preset])
+            lines.append(f"| `{name}` | {_cell(value)}{mark} |")
     return lines
 
 
