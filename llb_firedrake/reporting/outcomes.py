@@ -255,10 +255,12 @@ def _toggling(course: Course) -> Outcome | None:
         stays = np.split(abs(course[watched]), course.t.searchsorted(crossings))
         if not len(crossings) or min(stay.max() for stay in stays) < 0.5 * abs(course[watched][0]):
             continue
-        times = " and ".join(quantity(t, course.time) for t in crossings[:5]) + " and later" * (len(crossings) > 5)
+        *earlier, last = [quantity(t, course.time) for t in crossings[:5]] + ["later"] * (len(crossings) > 5)
+        times = " and ".join(filter(None, [", ".join(earlier), last]))
         count = {1: "once", 2: "twice"}.get(len(crossings), f"{len(crossings)} times")
         if watched != column:
-            return _motion(course, f"{name_of(watched)} toggles {count}, at t = {times}", watched)
+            point = watched.partition("_at_")[2]
+            return _motion(course, f"at the probe {point} the magnet toggles {count}, at t = {times}", watched)
         clause = f"the magnet toggles {count}: sublattice a passes through zero at t = {times}"
         for later in course.crossings(column.replace("_a_", "_b_"))[:1]:
             clause += f", and b {'first ' * (len(crossings) > 1)}at {quantity(later, course.time)}"

@@ -272,3 +272,32 @@ def test_written_track_has_the_independent_codes_level_and_jitter(run, outside):
     outside("written-track: the level", table["track_level"][-1], 0.777, abs=0.06, source=source)
     outside("written-track: the jitter, nm", table["track_jitter"][-1] / NM, 1.29, abs=0.9, source=source)
     assert abs(table["track_shift"][-1]) < 2 * NM
+
+
+@pytest.mark.long
+def test_gdfeco_toggle_spot_toggles_with_each_pulse(run):
+    result = run("gdfeco-toggle-spot", {"mesh.cells": 20})
+    table = result.table
+    before_each = table["t"].searchsorted(np.array([0, 29, 59, 89]) * PS)
+    assert table["uz_at_FeCo"][before_each] == pytest.approx([0.77, -0.77, 0.77, -0.77], abs=0.01)
+    assert table["uz_at_Gd"][before_each] == pytest.approx([-0.53, 0.52, -0.52, 0.52], abs=0.01)
+    assert table["uz_a_mean"][-1] > 0
+    assert "the magnet toggles 3 times, at t = 0.38" in llb.report(result.folder).read_text()
+
+
+@pytest.mark.long
+def test_gdfeco_toggle_map_has_a_threshold_that_rises_with_the_pulses_length(tmp_path, outside):
+    """The independent code has the threshold 0.475 mJ/cm² for 50 fs, without cooling."""
+    vary = {"laser.fluence": [4.7, 4.8], "laser.duration": [0.05 * PS, 0.45 * PS]}
+    case = llb.load_case("gdfeco-toggle-map", {"heat.cooling_time": None})
+    table = llb.scan(case, tmp_path, vary).table
+    toggled = table["uz_a_mean"] < 0
+    assert table["laser.duration"][toggled] == pytest.approx([0.05 * PS], rel=1e-9, abs=0)
+    outside("gdfeco-toggle-map: J/m²", table["laser.fluence"][toggled], [4.75], abs=0.051, source="an independent code")
+
+
+@pytest.mark.long
+def test_antiferromagnetic_wall_has_the_speed_of_its_closed_form(run, outside):
+    table = run("antiferromagnetic-wall", {"output.fields_every": 0}).table
+    speed = np.polyfit(table["t"][-50:], table["wall_position"][-50:], 1)[0]
+    outside("antiferromagnetic-wall: m/s", speed, 2319, rel=3e-3, source=THEORY)
