@@ -227,7 +227,8 @@ class Model:
         set_vectors(function, values)
         at_sites = np.hsplit(function.dat.data_ro_with_halos[self.coefficients.sites.node], self.sublattices)
         shares = [part.at_sites(lambda c: c.share)[:, None] for part in self.coefficients.parts]
-        parts = [np.where(share > 0, part, 0.0) for share, part in zip(shares, at_sites, strict=True)]
+        # A snapshot has a node between two magnets only once, so b keeps its value on a ferromagnet's border.
+        parts = [np.where(shares[0] > 0, part, 0.0) for part in at_sites]
         fields = {f"{name}_{own}": part for own, part in zip(sublattice_names(self.sublattices), parts, strict=False)}
         return {name: np.sum(np.multiply(shares, parts), axis=0)} | fields
 

@@ -170,13 +170,15 @@ def test_the_spin_flop(run, outside):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("staggered", [3e3, 3e4, 1.5e5])
-def test_a_wall_nears_the_speed_of_the_spin_waves(run, outside, staggered):
-    limit = GAMMA * WIDTH * np.sqrt(2 * H_E * H_K)
-    free = GAMMA * WIDTH * staggered / 0.01
+@pytest.mark.parametrize(("staggered", "haste"), [(3e3, 1), (3e4, 1), (1.5e5, 4)])
+def test_a_wall_nears_the_speed_of_the_spin_waves(run, outside, staggered, haste):
+    """The formula needs an H_E far above the exchange field within the wall. So the narrowest has 16 times the J."""
+    limit = haste * GAMMA * WIDTH * np.sqrt(2 * H_E * H_K)
+    free = haste * GAMMA * WIDTH * staggered / 0.01
     keys = {"spin_orbit": None, "field.staggered": [0, 0, staggered], "mesh.upper": [600 * NM], "mesh.cells": 3000}
-    keys |= {"time.step": 0.005 * PS, "time.end": 70 * PS, "output.fields_every": 0}
-    speed = np.diff(run("antiferromagnetic-wall", keys).table["wall_position"][[-11, -1]])[0] / (5 * PS)
+    keys |= {"sublattices.coupling": J * haste**2, "material.damping": 0.01 / haste, "output.fields_every": 0}
+    keys |= timed(0.005 / haste, 60 / haste) | {"output.diagnostics_interval": 5 * PS / haste}
+    speed = np.diff(run("antiferromagnetic-wall", keys).table["wall_position"])[-1] / (5 * PS / haste)
     name = f"an antiferromagnetic wall in a staggered field of {staggered:g} A/m, in m/s"
     outside(name, speed, free / np.hypot(1, free / limit), rel=5e-3, source=THEORY)
 

@@ -86,6 +86,8 @@ def with_known_coefficients(features):
     keys = {"grains.volume_spread": 1e-12} if features["body"] == "grains" else {}
     if has(features, "heat") and features["model"] != "cold":
         keys |= {"heat.joule": False, "heat.source" if features["heat"] == "source" else "laser.fluence": 1e-30}
+    if features["task"] == "nonlinear" and has(features, "sublattices"):  # of first order, in the coupling's 100 T
+        keys["time.step"] = STEP / 2
     return keys or ()
 
 
