@@ -122,7 +122,7 @@ def size_of_kind(name, table):
     """The largest value among like columns. One of them may be only rounding, as a mean that vanishes by symmetry."""
 
     def kind(name):
-        return re.sub(r"^([uM])[xyz]_.*|^(energy)_(?!si).*", r"\1\2", name.replace("norm_max", "u"))
+        return re.sub(r"^([uMs]|oersted_)[xyz]_.*|^(energy)_(?!si).*", r"\1\2", name.replace("norm_max", "u"))
 
     return max(np.nanmax(np.abs(column), initial=0) for other, column in table.items() if kind(other) == kind(name))
 

@@ -26,6 +26,13 @@ class Uncut:
         """For each site of u, the site of the whole mesh that it lies on."""
         return slice(None)
 
+    def from_vertices(self, values: np.ndarray) -> np.ndarray:
+        """The values of P1 at the whole mesh's local nodes, as they are at the sites of u."""
+        first, second = self.whole.regions.sites(self.whole.degree).ends[:, self.whole_sites]
+        if self.whole.degree == 1:
+            return values[first]
+        return (values[first] + values[second]) / 2
+
     def of_cells(self, function: fd.Function) -> fd.Function:
         """One that is constant on each cell of the whole mesh, on that of u."""
         return function

@@ -45,6 +45,7 @@ def _reason_for_full_model(s: Settings) -> str | None:
     medium = s.media()[f"{s.medium}."]
     reasons = [f"[{title}]" for title in FULL_SECTIONS if title in s.sections] + s.given(*FULL_KEYS)
     reasons += ["the stray field"] * (s["field.demagnetising"] is True)
+    reasons += ["field.oersted"] * bool(s["field.oersted"])
     reasons += [f"material.{name}" for name in MEASURED if medium.get(name) is not None]
     reasons += ["an exchange_stiffness of zero"] * (medium.get("exchange_stiffness") == 0)
     for name, value in medium.items():

@@ -46,7 +46,7 @@ class Current(Section):
 
 
 class Field(Section):
-    """Optional: the applied (Zeeman) field, and the stray (demagnetising) field."""
+    """Optional: the applied (Zeeman) field, the stray (demagnetising) field, and the current's own field."""
 
     applied: Vector | None = setting(
         listed(waveform("A/m")), "Three formulas or tables in time, in A/m. Values in T are divided by μ₀.", None
@@ -56,9 +56,10 @@ class Field(Section):
     )
     demagnetising: Any = setting(
         flag_or_factors,
-        "`true` for the stray field of a `[material]`, or three demagnetising factors [Nx, Ny, Nz].",
+        '`true` for the stray field of a `[material]`, `"layers"` for that of a 1D stack, or factors [Nx, Ny, Nz].',
         None,
     )
+    oersted: bool | None = setting(flag, "`true` adds the Oersted field of the current in the mesh.", None)
 
 
 class Slonczewski(Section):
@@ -108,6 +109,12 @@ class SpinOrbit(Section):
     def spin_sign(self) -> int:
         """The spins point along this times n×J."""
         return -1 if self.convention == "boris" else 1
+
+
+class SpinTransport(Section):
+    """Optional: [the drift and diffusion of spin](transport.md) between contacts. The heading alone is enough."""
+
+    enabled: bool = setting(flag, "`false` takes the section away.", True)
 
 
 class Heat(Section):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from .formula import Formula, formulas_in
+from .material import MAGNETORESISTIVE, OF_SPINS
 from .measured_rules import curve_notices, curve_warnings
 from .methods import OWN_TORQUES, TORQUES
 from .model import Case
@@ -37,6 +38,7 @@ def idle_parts(case: Case, own_torques: Sequence[str] = ()) -> Idle:
     for name, stage in zip(names, case.stages, strict=True):
         if stage.is_timeless:
             _judge_drives(case, name, stage, own_torques, has_time, found)
+            found.refusals.extend(_currents_that_follow_u(stage))
         else:
             found.notices.extend(_short_tables(stage))
         for region in stage.regions:
@@ -113,6 +115,20 @@ def _judge_drives(case: Case, name: str, stage: Case, own_torques: Sequence[str]
         )
 
 
+def _currents_that_follow_u(stage: Case) -> Iterator[str]:
+    """Newton's method and the modes take a current as given."""
+    if not ("current" in stage.analysis.takes and stage.has_magnetoresistance and "current" in _currents(stage)):
+        return
+    task = "a loop" if stage.hysteresis else f"a {stage.task}"
+    if stage.spin_transport:
+        yield (
+            f"spin_transport: {task} cannot take its torque. Set the current to zero, since the resistance is found "
+            "all the same, or follow the magnet in time"
+        )
+    elif stage.current and stage.current.voltage:
+        yield f"current.voltage: {task} cannot take a current that follows the magnetoresistance; give current.total"
+
+
 def _judge_relax(case: Case, found: Idle) -> None:
     """Beside stages, [relax] only holds settings for those that relax."""
     if not case.relax or any(stage.relax or stage.analysis.relaxes for stage in case.stages):
@@ -167,7 +183,11 @@ def _has_joule_heat(stage: Case) -> bool:
 
 
 def _has_resistance(stage: Case) -> bool:
-    return _has_joule_heat(stage) or bool(stage.current and stage.current.contacts)
+    return _has_joule_heat(stage) or _has_contacts(stage)
+
+
+def _has_contacts(stage: Case) -> bool:
+    return bool(stage.current and stage.current.contacts)
 
 
 def _has_interfacial_dmi(stage: Case) -> bool:
@@ -193,7 +213,14 @@ NEEDS = [
     Need("DMI", lambda stage: _in_any_region(stage, DMI), "dmi_kind dmi_exponent"),
     Need("interfacial DMI", _has_interfacial_dmi, "dmi_convention"),
     Need("a current", _has_current, "nonadiabaticity nonadiabaticity_form beta1 beta2"),
-    Need("a current density", _has_density, "polarisation g_factor"),
+    Need(
+        "the Zhang–Li torque, which [spin_transport] replaces",
+        lambda stage: not stage.spin_transport,
+        "nonadiabaticity nonadiabaticity_form g_factor",
+    ),
+    Need("a current density", lambda stage: _has_density(stage) or bool(stage.spin_transport), "polarisation g_factor"),
+    Need("contacts", _has_contacts, " ".join([*MAGNETORESISTIVE, "tmr", "output.transport"])),
+    Need("[spin_transport]", lambda stage: bool(stage.spin_transport), " ".join(OF_SPINS)),
     Need("contacts or Joule heat", _has_resistance, "resistivity"),
     Need("a current that heats", _has_joule_heat, "heat.joule"),
     Need(
@@ -223,7 +250,7 @@ def _unused_keys(case: Case) -> Iterator[str]:
     chosen = list(_chosen_keys(case))
     for need in NEEDS:
         names = tuple(f".{name}" for name in need.keys.split())
-        keys = [key for key in chosen if f".{key}".endswith(names) and not key.startswith("slonczewski.")]
+        keys = [key for key in chosen if f".{key}".endswith(names)]
         keys = [key for key in keys if not any(map(need.is_met, _stages_that_take(key, case)))]
         if keys:
             yield f"{', '.join(keys)}: no effect without {need.what}"
@@ -242,5 +269,6 @@ def _chosen_keys(case: Case) -> Iterator[str]:
     for key, value in case.settings(defaults=False).items():
         field = KEYS.get(key) or siblings(key, medium).get(key)
         is_from_preset = preset.get(key.removeprefix("material.")) == value
-        if field and value != field.default and not is_from_preset and ".slonczewski." not in key:
+        is_a_namesake = any(f".{title}." in f".{key}" for title in ("slonczewski", "spin_orbit"))  # of a medium's key
+        if field and value != field.default and not is_from_preset and not is_a_namesake:
             yield key

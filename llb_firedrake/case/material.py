@@ -14,6 +14,7 @@ from .units import BOHR_MAGNETON, ELEMENTARY_CHARGE, MU0
 from .values import (
     curve,
     direction,
+    listed,
     number,
     one_of,
     positive,
@@ -31,6 +32,10 @@ ENERGY_CURVES = (*(law.curve for law in LAWS), "transverse_susceptibility_curve"
 # Unused in the cold limit.
 MEAN_FIELD = ("curie_temperature", "bath_coupling", "atomic_moment", "susceptibility")
 ONLY_HOT = (*MEAN_FIELD, *(name for name in MEASURED if name not in ENERGY_CURVES))
+MAGNETORESISTIVE = ("amr", "anomalous_hall_angle")
+OF_SPINS = (
+    "spin_diffusion_length", "spin_precession_length", "spin_dephasing_length", "spin_hall_angle", "mixing_conductance",
+)  # fmt: skip
 # What makes a material that material: a region with a preset of its own inherits none of these.
 INTRINSIC = {name for preset in PRESETS.values() for name in preset} - {"axis", "anisotropy_form"}
 INTRINSIC |= {"susceptibility", *MEASURED} - {"dmi_curve", "dmi_exponent"}
@@ -139,6 +144,23 @@ class Material(Section):
     lattice_heat_capacity: float | None = setting(positive("J/(m^3 K)"), "C_l in J/(m³ K).", None)
     thermal_conductivity: float | None = setting(number("W/(m K)", 0), "k in W/(m K).", None)
     resistivity: float | None = setting(positive("ohm m"), "ρ in Ω m, for contacts and Joule heat.", None)
+    amr: float | None = setting(
+        number(None, -0.9, 100), "The anisotropic magnetoresistance (ρ∥ − ρ⊥)/ρ⊥ at |u| = 1; by default 0.", None
+    )
+    anomalous_hall_angle: float | None = setting(
+        number(None, -10, 10), "The anomalous Hall resistivity over ρ at |u| = 1; by default 0.", None
+    )
+    spin_diffusion_length: float | None = setting(
+        positive("m"), "Valet and Fert's l_sf. With `[spin_transport]`, each conductor needs it.", None
+    )
+    spin_precession_length: float | None = setting(positive("m"), "l_J, in which a spin precesses about u.", None)
+    spin_dephasing_length: float | None = setting(
+        positive("m"), "l_φ, in which u absorbs a spin. A conducting magnet then needs it, or l_J.", None
+    )
+    spin_hall_angle: float | None = setting(number(None, -100, 100), "θ for `[spin_transport]`; by default 0.", None)
+    mixing_conductance: tuple[float, ...] | None = setting(
+        listed(number("S/m^2"), 1, 2), "[G_r, G_i] in S/m², on the faces of an insulating magnet with a metal.", None
+    )
 
     @property
     def reference_saturation(self) -> float:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from .analysis_sections import Barrier, Modes
 from .coefficients import Coefficients
 from .coverage import is_staged
-from .drives import Current, Field, Heat, Laser, Noise, Slonczewski, SpinOrbit
+from .drives import Current, Field, Heat, Laser, Noise, Slonczewski, SpinOrbit, SpinTransport
 from .formula import Formula, formulas_in
 from .granular import Grains, Track
 from .initial import Initial
@@ -35,7 +35,7 @@ from .sublattices import MAGNETIC, TITLE, Sublattice
 from .table import Table
 from .text import MAX_FILE_BYTES
 from .thermal_laws import ANISOTROPY
-from .values import without_tesla
+from .values import LAYERS, without_tesla
 
 MAX_ROWS_OF_A_CASE = MAX_FILE_BYTES // 64  # so that its stored case can be read again
 
@@ -52,6 +52,7 @@ class Case(Section):
     field: Field | None = None
     slonczewski: Slonczewski | None = None
     spin_orbit: SpinOrbit | None = None
+    spin_transport: SpinTransport | None = None
     heat: Heat | None = None
     laser: Laser | None = None
     noise: Noise | None = None
@@ -140,6 +141,25 @@ class Case(Section):
         return self.field is not None and self.field.demagnetising is True
 
     @property
+    def has_layers(self) -> bool:
+        """Whether it has the stray field of a stack of endless layers."""
+        return self.field is not None and self.field.demagnetising == LAYERS
+
+    @property
+    def has_oersted_field(self) -> bool:
+        """It acts only where the current does."""
+        return bool(self.field and self.field.oersted and self.current and "current" in self.analysis.takes)
+
+    @property
+    def has_magnetoresistance(self) -> bool:
+        """Whether the current between its contacts depends on u."""
+        if not (self.current and self.current.contacts):
+            return False
+        magnets = [region.medium for region in self.regions if region.magnetic and region.conducting]
+        has_anisotropy = any(medium.amr or medium.anomalous_hall_angle for medium in magnets)
+        return bool(self.spin_transport or has_anisotropy or any(region.tmr is not None for region in self.regions))
+
+    @property
     def has_demagnetising_field(self) -> bool:
         """The whole stray field, or local factors."""
         return bool(self.field and self.field.demagnetising)
@@ -147,6 +167,8 @@ class Case(Section):
     @property
     def demagnetising_factors(self) -> tuple[float, ...]:
         """The local ones, which are zero with the whole stray field."""
+        if self.has_layers:
+            return (1.0, 0.0, 0.0)
         if self.field and self.field.demagnetising and not self.has_stray_field:
             return self.field.demagnetising
         return (0.0, 0.0, 0.0)

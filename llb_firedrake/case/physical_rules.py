@@ -11,8 +11,9 @@ from .material import MEAN_FIELD
 from .messages import shown, suggestion
 from .pairing import BODY, is_paired
 from .settings import Settings, missing
+from .values import LAYERS
 
-NEED_MATERIAL = ("heat", "laser", "noise", "grains", "interfaces", "slonczewski", "spin_orbit")
+NEED_MATERIAL = ("heat", "laser", "noise", "grains", "interfaces", "slonczewski", "spin_orbit", "spin_transport")
 NEEDED_WHEN_HOT = ("material.temperature", "material.curie_temperature")
 STIFFNESSES = ("atomic_moment", "susceptibility", "susceptibility_curve")  # of the length of u
 COUPLINGS = ("bath_coupling", "damping_curve", "bath_coupling_curve")
@@ -182,7 +183,12 @@ def dimensions(s: Settings, dimension: int) -> Iterator[str]:
         body = "grains have no short spin waves" if "grains" in s.sections else f"in {dimension}D the long ones prevail"
         yield f"noise.correction: makes up for the short spin waves of a 3D mesh, but {body}"
     if s["field.demagnetising"] is True and dimension == 1 and "grains" not in s.sections:
-        yield "field.demagnetising: a 1D mesh has no shape for a stray field; give demagnetising factors [Nx, Ny, Nz]"
+        yield (
+            'field.demagnetising: a 1D mesh has no shape for a stray field; give "layers" for a stack of endless '
+            "layers across x, or demagnetising factors [Nx, Ny, Nz]"
+        )
+    if s["field.demagnetising"] == LAYERS and (dimension > 1 or "grains" in s.sections):
+        yield 'field.demagnetising: "layers" needs a 1D mesh through the stack; else give true'
     if s.given("mesh.thickness") and dimension == 3:
         yield "mesh.thickness: applies only to a 1D or 2D mesh"
     if s.given("mesh.cross_section") and dimension != 1:
@@ -191,6 +197,7 @@ def dimensions(s: Settings, dimension: int) -> Iterator[str]:
         "[noise]": "noise" in s.sections,
         "current.contacts": s.given("current.contacts"),
         "the stray field": s["field.demagnetising"] is True and dimension == 2,
+        "field.oersted": s["field.oersted"] and dimension == 2,
     }
     key = "mesh.cross_section" if dimension == 1 else "mesh.thickness"
     for name, is_present in needs.items():

@@ -11,7 +11,7 @@ from .coefficients import Values
 from .formula import Formula, formulas_in
 from .material import Material
 from .section import Section
-from .values import TINY, condition, flag, positive, setting, tag, without_tesla
+from .values import TINY, condition, flag, number, positive, setting, tag, without_tesla
 
 
 class RegionKeys(Section):
@@ -26,6 +26,9 @@ class RegionKeys(Section):
     transparent: bool = setting(flag, "If true, a laser's light passes through it, as through glass.", False)
     absorption_depth: float | None = setting(
         positive("m"), "The depth in which that light fades by 1/e here. By default `laser.depth`.", None
+    )
+    tmr: float | None = setting(
+        number(None, -0.9, 1e3), "It is a tunnel barrier, with this (R_opposed − R_parallel)/R_parallel.", None
     )
 
 

@@ -20,7 +20,8 @@ from .methods import TIMELESS
 from .pairing import pair_rules
 from .sections import MAX_FIELDS
 from .settings import Settings, Unreadable, missing
-from .values import formula, listed
+from .transport_rules import oersted, read_out, spin_transport, spins_of_each_medium
+from .values import LAYERS, formula, listed
 
 MAX_STEPS = 10**12
 MAX_PROBE_POINTS = 100_000
@@ -58,8 +59,10 @@ def apply_rules(settings: Settings, dimension: int | None) -> list[str]:
     rules += [physical_rules.temperature, physical_rules.current, physical_rules.heat, _start, _probes, choose_scheme]
     rules += [physical_rules.sections, physical_rules.exchange, measured_keys, _loop, _modes, _one_analysis]
     rules += [grain_rules, track_rules, interface_rules, physical_rules.region_columns, pair_rules]
-    rules += [_times, _steps, _adaptive]
-    late = [rule(settings, dimension) for rule in (_fit, physical_rules.dimensions, _waves)] if dimension else []
+    rules += [read_out, spin_transport, spins_of_each_medium, _times, _steps, _adaptive]
+    late = (
+        [rule(settings, dimension) for rule in (_fit, physical_rules.dimensions, _waves, oersted)] if dimension else []
+    )
     mistakes = []
     for rule in [*(rule(settings) for rule in rules), *late, _lumping(settings)]:
         with suppress(Unreadable):
@@ -105,8 +108,8 @@ def _periodic(s: Settings) -> Iterator[str]:
             yield f"mesh.periodic: a {len(cells)}D box has no axis {axis}"
         elif cells[axis] * 2 ** s["mesh.refine"] < 3:
             yield f"mesh.cells: the periodic axis {axis} needs at least 3"
-    if s["field.demagnetising"] is True:
-        yield "field.demagnetising: the whole stray field is not summed over periodic images; give local factors"
+    if s["output.demagnetising_field"] and not all(medium["magnetic"] for medium in s.media().values()):
+        yield "output.demagnetising_field: on a periodic box, H_d is not found in a region that is not magnetic"
 
 
 def _shape(s: Settings) -> Iterator[str]:
@@ -174,8 +177,8 @@ def _modes(s: Settings) -> Iterator[str]:
     if s.given("modes.frequencies") and not s.given("modes.drive"):
         yield "modes.drive: is missing, and needed for modes.frequencies"
     if any(map(any, s["modes.wavevectors"] or ())):
-        if s["field.demagnetising"] is True:
-            yield "modes.wavevectors: the whole stray field is not summed for a wave; give demagnetising factors"
+        if s["field.demagnetising"] == LAYERS and s.given("mesh.file"):
+            yield "modes.wavevectors: the stray field of a wave in layers needs a box, and not mesh.file"
         if "grains" in s.sections:
             yield "modes.wavevectors: grains have no place in a periodic mesh, so they carry no waves"
 
@@ -185,6 +188,9 @@ def _waves(s: Settings, dimension: int) -> Iterator[str]:
         has_waves = "modes" in s.sections and any(k[n] for k in s["modes.wavevectors"] or ())
         if has_waves and axis not in (s["mesh.periodic"] or "") and "grains" not in s.sections:
             yield f"modes.wavevectors: a wave cannot run along {axis}, where the mesh ends; add it to mesh.periodic"
+    is_a_film = dimension == 2 and s["field.demagnetising"] is True and "modes" in s.sections
+    if is_a_film and any(k[2] for k in s["modes.wavevectors"] or ()):
+        yield "modes.wavevectors: a wave cannot run along z, since the stray field takes a 2D mesh as a thin film"
 
 
 def _one_analysis(s: Settings) -> Iterator[str]:

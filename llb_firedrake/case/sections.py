@@ -183,6 +183,7 @@ class Output(Section):
         one_of("vtu", "vtkhdf"), "`vtu`, the default, is a file for each rank; `vtkhdf` is one for a snapshot.", None
     )
     demagnetising_field: bool | None = setting(flag, "`true` adds H_d to the snapshots.", None)
+    transport: bool | None = setting(flag, "`true` adds V, J and the spin accumulation s to the snapshots.", None)
     region_columns: bool | tuple[str, ...] | None = setting(
         flag_or_names,
         "The regions that get columns: names, in which `*` is any text, or `false`. By default all.",

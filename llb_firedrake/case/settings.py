@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from ..errors import InputError
 from .analysis_sections import Barrier, Modes
 from .coefficients import Coefficients
-from .drives import Current, Field, Heat, Laser, Noise, Slonczewski, SpinOrbit
+from .drives import Current, Field, Heat, Laser, Noise, Slonczewski, SpinOrbit, SpinTransport
 from .granular import Grains, Track
 from .initial import Initial
 from .interfaces import Interface
@@ -30,14 +30,15 @@ from .values import petsc_value
 
 SECTIONS: dict[str, type[Section]] = {
     "mesh": Mesh, "grains": Grains, "coefficients": Coefficients, "material": Material, "initial": Initial,
-    "current": Current, "field": Field, "slonczewski": Slonczewski, "spin_orbit": SpinOrbit, "heat": Heat,
-    "laser": Laser, "noise": Noise, "exact": Exact, "scheme": Scheme, "relax": Relax, "hysteresis": Hysteresis,
-    "modes": Modes, "barrier": Barrier, "track": Track, "time": Time, "output": Output,
+    "current": Current, "field": Field, "slonczewski": Slonczewski, "spin_orbit": SpinOrbit,
+    "spin_transport": SpinTransport, "heat": Heat, "laser": Laser, "noise": Noise, "exact": Exact, "scheme": Scheme,
+    "relax": Relax, "hysteresis": Hysteresis, "modes": Modes, "barrier": Barrier, "track": Track, "time": Time,
+    "output": Output,
 }  # fmt: skip
 NAMED: dict[str, type[Section]] = {"regions": RegionKeys, "interfaces": Interface, "probes": Probe}  # [regions.NAME]
 WITH_NAMES = (*NAMED, "stages")
 ALWAYS_PRESENT = ("initial", "scheme", "time", "output")
-BARE = ("heat", "relax", "modes")  # sections whose heading alone says something
+BARE = ("heat", "relax", "modes", "spin_transport")  # sections whose heading alone says something
 WITH_FREE_KEYS = ("parameters", "petsc")
 DAMPINGS = ("material.damping", *(f"{TITLE}.{name}.damping" for name in NAMES))  # each selects the cold limit
 IN_A_PAIR = re.compile(rf"((?:regions\.[^.]+\.)?{TITLE}\.)([{''.join(NAMES)}]\.)?")

@@ -9,7 +9,7 @@ from ..errors import InputError
 from . import pair_field
 from .coefficients import Lookup, Values
 from .formula import Formula
-from .material import MEASURED, NOMINAL_SATURATION, Material
+from .material import MAGNETORESISTIVE, MEASURED, NOMINAL_SATURATION, OF_SPINS, Material
 from .section import Section
 from .thermal_laws import Number, ThermalLaws
 from .units import BOLTZMANN, MU0
@@ -20,7 +20,7 @@ NAMES = ("a", "b")
 NOT_FOR_A_PAIR = ("susceptibility", *MEASURED)
 SHARED = (
     "preset", "temperature", "electron_heat_capacity", "electron_lattice_coupling", "lattice_heat_capacity",
-    "thermal_conductivity", "resistivity",
+    "thermal_conductivity", "resistivity", *MAGNETORESISTIVE, *OF_SPINS,
 )  # fmt: skip
 MAGNETIC = tuple(name for name in Material.model_fields if name not in (*SHARED, *NOT_FOR_A_PAIR))
 OF_THE_OTHER = {f"others_{name}": name for name in ("saturation_magnetisation", "atomic_moment", "curie_temperature")}

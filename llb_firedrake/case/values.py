@@ -23,6 +23,7 @@ from .text import plain_name
 from .units import MU0, SI, describe, si_factor
 
 Reader = Callable[[Any], Any]
+LAYERS = "layers"
 TINY = 1e-300  # the least that counts as positive; compiled kernels make the processor read denormals as zero
 
 
@@ -282,8 +283,14 @@ def pair(read_item: Reader) -> Reader:
     return read
 
 
-def flag_or_factors(value: Any) -> bool | tuple[float, ...]:
-    return listed(number(None, 0, 1))(value) if isinstance(value, list | tuple | np.ndarray) else flag(value)
+def flag_or_factors(value: Any) -> bool | str | tuple[float, ...]:
+    """Or "layers", which stands for the factors of a stack."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return listed(number(None, 0, 1))(value)
+    if isinstance(value, bool):
+        return value
+    word = one_of("true", "false", LAYERS)(value)
+    return word if word == LAYERS else flag(word)
 
 
 def flag_or_names(value: object) -> bool | tuple[str, ...]:

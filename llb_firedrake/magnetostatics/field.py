@@ -13,6 +13,7 @@ from .body import BodyStrayField
 from .box_film import BoxFilmStrayField, is_box
 from .film import FilmStrayField
 from .neumann import choose_solver
+from .periodic import Box, PeriodicStrayField
 
 MOST_RANKS_FOR_FFT = 4  # one rank does the transforms, and more than these outrun it with the general method
 
@@ -51,8 +52,7 @@ def stray_field(
     dimension = discretisation.vertices.shape[1]
     if dimension == 1:
         raise InputError("the whole stray field needs a mesh in 2D or 3D; in 1D, give the factors [Nx, Ny, Nz]")
-    cell_nodes = discretisation.nodes_in(saturation.function_space())[:, 0]
-    in_cells = saturation.dat.data_ro_with_halos[cell_nodes]
+    in_cells = _in_cells(discretisation, saturation)
     is_valid = np.isfinite(in_cells) & (in_cells >= 0)
     if anywhere(comm, not is_valid.all()):
         raise InputError("the stray field needs a saturation magnetisation that is finite and not negative")
@@ -68,6 +68,18 @@ def stray_field(
     if is_uniform and _suits_transforms(box, discretisation.degree, comm.size) and is_box(discretisation, box):
         return BoxFilmStrayField(discretisation, highest, thickness, box)
     return FilmStrayField(discretisation, saturation, in_cells, thickness)
+
+
+def periodic_stray_field(
+    discretisation: Discretisation, saturation: fd.Function, box: Box, thickness: float | None, is_cut: bool
+) -> PeriodicStrayField:
+    """The same for a periodic box, or for waves in a stack of layers. `is_cut` says whether u may jump."""
+    in_cells = _in_cells(discretisation, saturation)
+    return PeriodicStrayField(discretisation, saturation, in_cells, box, thickness, is_cut)
+
+
+def _in_cells(discretisation: Discretisation, function: fd.Function) -> np.ndarray:
+    return function.dat.data_ro_with_halos[discretisation.nodes_in(function.function_space())[:, 0]]
 
 
 def _suits_transforms(box: tuple[int, ...], degree: int, ranks: int) -> bool:

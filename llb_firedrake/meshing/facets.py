@@ -47,6 +47,14 @@ class Facets:
         return neighbour.reshape(self.vertices.shape)
 
     @cached_property
+    def outward(self) -> np.ndarray:
+        """Each facet's normal times its size, as [cell, corner, axis]."""
+        corners = self.regions.corners()
+        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)  # of the hat functions but the first
+        slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+        return -corners.shape[2] * self.regions.cell_sizes[:, None, None] * slopes
+
+    @cached_property
     def beyond(self) -> np.ndarray:
         """That cell's region, or NONE."""
         return np.append(self.regions.number, NONE)[self.neighbour]

@@ -14,7 +14,8 @@ from ..assembly.bonds import Bonds
 from ..assembly.cut import Cut, Uncut
 from ..case import Case
 from ..errors import SolverError
-from ..magnetostatics import StrayField, stray_field
+from ..magnetostatics import StrayField, periodic_stray_field, stray_field
+from ..magnetostatics.periodic import Box
 from ..magnetostatics.prisms import PrismStrayField
 from ..meshing.build import box_cells, measure_mesh
 from ..meshing.cutting import cut_open
@@ -152,4 +153,9 @@ class Body:
             prisms = self.tessellation, self._grains.thickness, self._grains.packing or 1.0
             return PrismStrayField(*prisms, saturations[0], own_grains(discretisation), self.comm)
         saturation = discretisation.regions.function(saturations)
-        return stray_field(discretisation, saturation, self._settings.thickness, self._box)
+        mesh = self._settings
+        if mesh.periodic or self.facts.dimension == 1:
+            box = Box(self.facts.lower, self.facts.upper, box_cells(mesh), mesh.periods)
+            is_cut = self.discretisation is not self.cut.whole
+            return periodic_stray_field(discretisation, saturation, box, mesh.thickness, is_cut)
+        return stray_field(discretisation, saturation, mesh.thickness, self._box)

@@ -13,6 +13,7 @@ from ..physics.equation import Equation
 from ..physics.laser import Spot, pulses
 from ..physics.torques import SPIN_PER_CHARGE, TORQUES
 from .body import Body
+from .oersted import Oersted
 
 UNSEEN = ("probes.", "laser.centre")  # formulas that are no source themselves
 EVALUATIONS = 2e6  # of a formula in space and time, in the search for where it acts
@@ -23,7 +24,8 @@ TIMES_FOR_SOME_POINTS = 100_000
 class Drives:
     """All that is asked of it is collective. A formula that is not finite raises an `InputError`."""
 
-    def __init__(self, body: Body, equation: Equation) -> None:
+    def __init__(self, body: Body, equation: Equation, oersted: Oersted | None) -> None:
+        self._oersted = oersted
         self._body = body
         self._equation = equation
         self._case = equation.case
@@ -35,14 +37,25 @@ class Drives:
         current = self._case.current
         if not current or current.nu:
             return self.peak("current.nu", self._case.nu)
-        return self._peak_density * self._equation.coefficients.largest(lambda c: abs(c.drift))
+        density = self._peak_density  # which refuses a formula that is not finite
+        if self._case.spin_transport:
+            return 0.0
+        return density * self._equation.coefficients.largest(lambda c: abs(c.drift))
 
     @cached_property
     def peak_field(self) -> float:
-        """The largest applied field; with a material, in A/m."""
+        """The largest applied field, with the current's own; with a material, in A/m."""
         with_the_start = range(self._case.time.steps + 1)  # E(0) needs it too
         applied = self.peak("field.applied", self._case.applied, with_the_start)
-        return applied + self.peak("field.staggered", self._case.staggered, with_the_start)
+        return applied + self.peak("field.staggered", self._case.staggered, with_the_start) + self.peak_oersted_field
+
+    @cached_property
+    def peak_oersted_field(self) -> float:
+        """A bound on it in the magnets, in A/m."""
+        if not (self._oersted and self._oersted.largest):
+            return 0.0
+        times = self.telling_times(201)
+        return float((abs(np.array([self._oersted.amplitudes(t) for t in times])) @ self._oersted.largest).max())
 
     @cached_property
     def peak_spin_field(self) -> float:

@@ -78,12 +78,7 @@ class Heat:
 
     def at_sites(self, state: State, which: int = ELECTRONS) -> np.ndarray:
         """One of the temperatures, at the sites of u."""
-        cut = self._body.cut
-        first, second = cut.whole.regions.sites(cut.whole.degree).ends[:, cut.whole_sites]
-        values = state[HEAT].dat.data_ro_with_halos[:, which]
-        if self._body.discretisation.degree == 1:
-            return values[first]
-        return (values[first] + values[second]) / 2
+        return self._body.cut.from_vertices(state[HEAT].dat.data_ro_with_halos[:, which])
 
     @cached_property
     def _first_substrate(self) -> np.ndarray:

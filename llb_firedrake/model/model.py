@@ -25,6 +25,7 @@ from ..physics.precession import equilibrium_length
 from ..physics.quadrature import Quadrature
 from ..physics.randomness import START, Stream, site_names
 from .body import Body
+from .conduction import Conduction, Magnetotransport
 from .configuration import configuration_of
 from .coupling import Coupling
 from .drives import Drives
@@ -32,6 +33,7 @@ from .energy import FreeEnergy
 from .heat import HEAT, Heat
 from .means import sublattice_names
 from .noise import Noise
+from .oersted import Oersted
 from .projection import Projection
 from .state import State
 from .stray import Stray
@@ -70,7 +72,10 @@ class Model:
         self.structure = parts.structure(case, self.discretisation.regions)
         self.coefficients = parts.coefficients([self._coefficients_of(part) for part in case.sublattices])
         self.equation = parts.equation(body.cut, self.coefficients, parts.mobility, own)
-        self.drives = Drives(body, self.equation)
+        self.oersted = Oersted(body, self.equation) if case.has_oersted_field else None
+        self.drives = Drives(body, self.equation, self.oersted)
+        conduction = Magnetotransport if case.has_magnetoresistance else Conduction
+        self.conduction = conduction(body, self.equation) if self.equation.circuit else None
         self.heat = Heat(body, self.equation) if case.heat else None
         exact = Quadrature(self.discretisation.mesh, lumped=case.scheme.mass == "lumped")
         # For integrands that are no polynomials, such as the friction.
@@ -351,6 +356,8 @@ class Model:
     def _energy_at(self, state: State) -> FreeEnergy:
         if state.u.function_space() != self.space:
             raise InputError("the state is not on this model's mesh; interpolate its u into model.space first")
+        if self.conduction and self.conduction.acts_on_u:
+            self.conduction.follow(state.u)
         self.go_to(state)
         set_vectors(self._u, vectors(state.u))
         return self._free_energy

@@ -12,11 +12,13 @@ from firedrake.petsc import PETSc
 
 from ..assembly import MatrixAssembler, VectorAssembler
 from ..errors import InputError
+from ..magnetostatics.periodic import Load
 from ..parallel import anywhere, maxima
 from ..physics.bloch import bloch_forms
 from ..physics.nodal import Nodal, directions_of, dots, lengths, ratios, set_vectors, vectors
 from .energy import multiplied
 from .model import Model
+from .stray import Stray
 
 ROUNDING = 1e-6  # of a phase, in radians
 
@@ -40,6 +42,7 @@ class SmallMotions:
         self._assemble_friction = MatrixAssembler(discretisation, model.friction_form(u, v, chi))
         self._k = fd.Constant([0.0, 0.0, 0.0])
         self._bloch: list[PETSc.Mat] = []
+        self._stray_wave: Load | None = None
         self._v = fd.Function(model.space)
         self._room = discretisation.vector()
 
@@ -66,6 +69,7 @@ class SmallMotions:
                 raise InputError("modes.wavevectors: a wave cannot run across the gap of [interfaces], only along it")
         self._k.assign(k)
         self._bloch = [assemble() for assemble in self._assemble_bloch] if any(k) else []
+        self._stray_wave = self._stray.of_a_wave(k) if any(k) and self._stray else None
 
     def allowed(self, v: Nodal) -> Nodal:
         """What the constraint on |u|, the frozen regions and the magnets' extent leave of a vector."""
@@ -79,6 +83,8 @@ class SmallMotions:
         if self._bloch:
             odd, even = (self._product(matrix, v) for matrix in self._bloch)
             product = product + 1j * odd + even
+        if self._stray_wave:
+            product -= self._stray_wave(v)
         return self.allowed(product)
 
     def friction(self, v: Nodal) -> Nodal:
@@ -90,11 +96,17 @@ class SmallMotions:
             return self._product(matrix, v.real, is_stiffness) + 1j * self._product(matrix, v.imag, is_stiffness)
         set_vectors(self._v, v)
         product = multiplied(matrix, self._v, self._room)
-        if is_stiffness and self.model.stray:
+        if is_stiffness and self.model.stray and not self._stray_wave:
             product -= self.model.stray.load(self._v)
         if is_stiffness and self.model.coupling:
             product += self.model.coupling.action(self._of_bonds, v)
         return product
+
+    @cached_property
+    def _stray(self) -> Stray | None:
+        """Layers need it only for waves."""
+        model = self.model
+        return Stray(model.body, model.coefficients) if model.case.has_layers else model.stray
 
     @cached_property
     def _assemble_bloch(self) -> list[MatrixAssembler]:

@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 
 from ..case import Formula, Region
+from ..magnetostatics.periodic import Load, PeriodicStrayField
 from ..magnetostatics.prisms import PrismStrayField
 from ..parallel import anywhere, sums
 from ..physics.body_coefficients import BodyCoefficients
@@ -46,6 +47,12 @@ class Stray:
         self.evaluations += 1
         load = self._operator.load(self._scaled(u)) / self._reference
         return self._shared_out(load)
+
+    def of_a_wave(self, k: tuple[float, ...]) -> Load:
+        """The same for v exp(ik·x), as a function of the complex v. In layers, only what the wave adds. Collective."""
+        assert isinstance(self._operator, PeriodicStrayField)
+        load = self._operator.of_a_wave(k)
+        return lambda v: self._shared_out(load(self._net(v)) / self._reference)
 
     def kept_load(self, u: fd.Function) -> Nodal:
         """The same for an accepted state, which the table and the next steps will ask for again. Do not change it."""

@@ -1,5 +1,7 @@
 """The current between two contacts:  J = −∇V/ρ,  div J = 0.  It is solved once, for one volt."""
 
+from typing import NamedTuple
+
 import firedrake as fd
 import numpy as np
 from ufl import dot, dx, grad
@@ -17,10 +19,18 @@ OPTIONS: Options = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-13, "ksp
 LEAKAGE = 1e-9  # of the conductance that the worst conductor would give the body; less is only rounding
 
 
-class Circuit:
-    """For one volt: J in A/m² as the function `density` and as `cell_densities`, and `cell_heats` in W/m³.
+class Flow(NamedTuple):
+    """In V and A, for one unit of whichever of the two the case gives."""
 
-    The arrays have a row for each local cell, and a column for each component of J. `conductance` is in S.
+    voltage: float
+    current: float
+
+
+class Circuit:
+    """For one volt: the `potential`, and J in A/m² as the function `density` and as `cell_densities`.
+
+    Arrays have a row for each local cell, and a column for each component of J. `conductance` is in S.
+    All those are by Ohm's law. Where the current follows u, the model sets the `flow` and the heat.
     """
 
     def __init__(self, case: Case, regions: Regions) -> None:
@@ -31,13 +41,14 @@ class Circuit:
         first, second = (_nodes_of(face, regions, conductivity) for face in case.current.contacts)
         if anywhere(comm, (first & second).any()):
             raise InputError("current.contacts: the two touch each other")
-        potential = _potential(regions, conductivity / conductivity.max(), first, second)
-        field = _electric_field(regions, potential)
+        self.is_on_a_contact = first | second
+        self.potential = _potential(regions, conductivity / conductivity.max(), first, second)
+        field = _electric_field(regions, self.potential)
         self.cell_densities = conductivity[regions.number, None] * field
-        self.cell_heats = self.cell_densities * field
+        cell_heats = self.cell_densities * field
 
         owned = slice(regions.mesh.cell_set.size)
-        power = sums(comm, self.cell_heats[owned].sum(axis=1) @ regions.cell_sizes[owned])
+        power = sums(comm, cell_heats[owned].sum(axis=1) @ regions.cell_sizes[owned])
         extent = maxima(comm, abs(regions.corners()).max(initial=0.0))
         worst_power = conductivity[conductivity > 0].min() * regions.volumes.sum() / extent**2
         if power < LEAKAGE * worst_power:
@@ -46,18 +57,37 @@ class Circuit:
         self.density = fd.Function(fd.VectorFunctionSpace(regions.mesh, "DG", 0, dim=3))
         self.density.dat.data_wo[self.density.cell_node_map().values[:, 0]] = self.cell_densities[owned]
         self.largest_density = maxima(comm, np.linalg.norm(self.cell_densities, axis=1).max(initial=0.0))
+        self._sites = regions.sites(1)
+        self.flow = self.flow_at(self.conductance)
+        self.heat_with(self.flow.voltage**2 * cell_heats)
 
-    def voltage(self, t: float) -> np.ndarray:
-        """Between the contacts, in V."""
-        if self._settings.total is not None:
-            return self._settings.total(t=t) / self.conductance
-        assert self._settings.voltage is not None
-        return self._settings.voltage(t=t)
+    def drive(self, t: float) -> float:
+        """The voltage or the current, whichever the case gives."""
+        formula = self._settings.voltage if self._settings.total is None else self._settings.total
+        assert formula is not None
+        return float(formula(t=t))
+
+    def flow_at(self, conductance: float) -> Flow:
+        """Through a body of this conductance."""
+        return Flow(1.0, conductance) if self._settings.total is None else Flow(1 / conductance, 1.0)
+
+    def ohmic_voltage(self, t: float) -> float:
+        """The one that would drive the present current by Ohm's law, and so scales `density`."""
+        return self.drive(t) * self.flow.current / self.conductance
+
+    def heat_with(self, cell_heats: np.ndarray) -> None:
+        """Take this as the Joule heat in W/m³, for one unit of the drive."""
+        corners = self._sites.of_cell.shape[1]
+        self._powers = np.column_stack([self._sites.from_cells(heat[:, None] / corners) for heat in cell_heats.T])
+
+    def powers(self, t: float) -> np.ndarray:
+        """The Joule heat at the sites of P1, for each component of J."""
+        return self.drive(t) ** 2 * self._powers
 
     def columns(self, t: float) -> dict[str, float]:
         """For the table, in A, V and W."""
-        voltage = float(self.voltage(t))
-        return {"current": self.conductance * voltage, "voltage": voltage, "power": self.conductance * voltage**2}
+        voltage, current = (self.drive(t) * part for part in self.flow)
+        return {"current": current, "voltage": voltage, "power": current * voltage}
 
 
 def _nodes_of(face: Formula | int | str, regions: Regions, conductivity: np.ndarray) -> Mask:

@@ -61,5 +61,10 @@ def demagnetising(c: Equation, u: Expr) -> Expr:
     return c.saturation / 2 * sum(c.N[i] * u[i] ** 2 for i in range(3))
 
 
-ENERGIES = [exchange, longitudinal, anisotropy, zeeman, cubic, dmi, demagnetising]
+def oersted(c: Equation, u: Expr) -> Expr:
+    """−H·u, for the field H of the current."""
+    return -dot(c.H_current, u)
+
+
+ENERGIES = [exchange, longitudinal, anisotropy, zeeman, cubic, dmi, demagnetising, oersted]
 ALWAYS_LISTED = ("exchange", "longitudinal", "anisotropy", "zeeman")  # the others have a column only if present

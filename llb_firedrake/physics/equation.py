@@ -23,6 +23,7 @@ from ..parallel import together
 from .body_coefficients import BodyCoefficients
 from .calculus import Density, Energy, Term, joined, split
 from .circuit import Circuit
+from .current_patterns import patterns_of
 from .energies import ALWAYS_LISTED, ENERGIES
 from .layers import Layers
 from .mobility import IsotropicMobility
@@ -36,6 +37,7 @@ class Equation:
 
     `energies` has the densities by name, and `torques` the terms of T. `B` is the applied field, `J` the current
     density, `nu` the drift velocity, `N` the local demagnetising factors, and `exact` a manufactured solution.
+    `spin_field` is that of the spin accumulation, and `H_current` the Oersted field. The model fills in their patterns.
     """
 
     def __init__(
@@ -64,6 +66,12 @@ class Equation:
         self.circuit = Circuit(case, cut.whole.regions) if has_contacts else None
         self.layers = Layers(case, cut, self.circuit)
         self.J = self._current_density()
+        self._drive = fd.Constant(0.0)
+        self.spin_pattern = coefficients.sites.function(3) if case.spin_transport else ufl.zero(3)
+        self.spin_field = self._drive * self.spin_pattern
+        patterns = patterns_of(case, cut.whole.regions, self.circuit) if case.has_oersted_field else ()
+        self.oersted_parts = [(pattern, fd.Constant(0.0), coefficients.sites.function(3)) for pattern in patterns]
+        self.H_current = sum((amplitude * field for _, amplitude, field in self.oersted_parts), ufl.zero(3))
         self.N = self.constant(case.demagnetising_factors)
         self.exact = self.vector(case.exact.u) if case.exact else None
         self.J_below = self._spin_orbit_density(case.spin_orbit) if case.spin_orbit else ufl.zero(3)
@@ -106,7 +114,10 @@ class Equation:
         for table, value in self._tables.items():
             value.assign(float(table(t)))
         if self.circuit:
-            self._voltage.assign(float(self.circuit.voltage(t)))
+            self._drive.assign(self.circuit.drive(t))
+            self._voltage.assign(self.circuit.ohmic_voltage(t))
+        for pattern, amplitude, _ in self.oersted_parts:
+            amplitude.assign(pattern.amplitude(t))
 
     @property
     def now(self) -> float:
@@ -213,6 +224,8 @@ class Equation:
 
     def _drift_velocity(self) -> Expr:
         current = self.case.current
+        if self.case.spin_transport:  # whose field has that torque
+            return ufl.zero(self.dimension)
         nu = self.vector(current.nu) if current and current.nu else self.drift * self.J
         return ufl.as_vector([nu[i] for i in range(self.dimension)])
 

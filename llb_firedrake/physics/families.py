@@ -7,6 +7,7 @@ import numpy as np
 
 from ..case import Region
 from ..case.coefficients import Values
+from ..case.material import MAGNETORESISTIVE, OF_SPINS
 from ..meshing.sites import Sites
 
 FEW = 8  # magnets, up to which each is evaluated on its own, as a plain number
@@ -26,6 +27,8 @@ FREE = frozenset(
         "gyromagnetic_ratio",
         "nonadiabaticity",
         "resistivity",
+        *MAGNETORESISTIVE,
+        *(name for name in OF_SPINS if name != "mixing_conductance"),
         "electron_heat_capacity",
         "electron_lattice_coupling",
         "lattice_heat_capacity",

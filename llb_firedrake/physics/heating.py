@@ -8,7 +8,6 @@ from ..case import Case, Formula, Region
 from ..case.methods import SUBLATTICES
 from ..meshing.build import MeshFacts
 from ..meshing.sites import Sites
-from .circuit import Circuit
 from .equation import Equation
 from .laser import Light
 
@@ -81,7 +80,7 @@ def _currents(eq: Equation, sites: Sites) -> Iterator[Joule]:
     case = eq.case
     zero = Formula(0)
     if eq.circuit:
-        yield _between_contacts(eq.circuit, sites)
+        yield eq.circuit.powers
     if case.current and case.current.density:
         yield _of_formulas(case.current.density, case.regions, sites)
     if case.current and case.current.nu and _drift(case):
@@ -90,12 +89,6 @@ def _currents(eq: Equation, sites: Sites) -> Iterator[Joule]:
         yield _of_formulas([zero, zero, case.slonczewski.density], case.regions, sites)
     if case.spin_orbit and case.spin_orbit.density and eq.layers.metal is not None:
         yield _of_formulas(case.spin_orbit.density, case.regions, sites, only=eq.layers.metal)
-
-
-def _between_contacts(circuit: Circuit, sites: Sites) -> Joule:
-    corners = sites.of_cell.shape[1]
-    power = np.column_stack([sites.from_cells(heat[:, None] / corners) for heat in circuit.cell_heats.T])
-    return lambda t: circuit.voltage(t) ** 2 * power
 
 
 def _of_formulas(density: Sequence[Formula], regions: Sequence[Region], sites: Sites, only: int | None = None) -> Joule:

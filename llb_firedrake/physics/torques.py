@@ -51,5 +51,10 @@ def spin_orbit(c: Equation, u: Expr) -> Expr:
     return strength * (layer.spin_hall_angle * cross(u, spin) + layer.field_like * spin)
 
 
+def spin_accumulation(c: Equation, u: Expr) -> Expr:
+    """The field ħσ/(2e μ₀Ms) (s/l_J² + u × s/l_φ²) in A/m, which `[spin_transport]` finds for a known u."""
+    return c.spin_field
+
+
 TORQUES = [adiabatic, nonadiabatic]
-DRIVING_FIELDS = [slonczewski, spin_orbit]
+DRIVING_FIELDS = [slonczewski, spin_orbit, spin_accumulation]

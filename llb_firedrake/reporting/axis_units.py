@@ -7,7 +7,17 @@ from typing import NamedTuple
 from ..storage.stored import Run
 
 PREFIXES = dict(zip(range(-6, 5), ("a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True))
-HIGHEST_PREFIX = {"s": 0, "m": 0, "T": 0, "A": 1, "V": 1, "W": 1, "A/m": 2, "Hz": 4}  # of the units that take one
+HIGHEST_PREFIX = {
+    "s": 0,
+    "m": 0,
+    "T": 0,
+    "A": 1,
+    "V": 1,
+    "W": 1,
+    "Ω": 2,
+    "A/m": 2,
+    "Hz": 4,
+}  # of the units that take one
 
 
 class Unit(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -12,7 +13,7 @@ from ..case.methods import TIMELESS
 from ..storage.stored import Run
 from ..studies.loops import Loop
 from ..studies.stages import Stage, stages_of
-from .axis_units import Unit, shared_units
+from .axis_units import Unit, shared_units, unit_of_column
 from .curves import label_of, panels
 from .page import legend
 from .stages import loop_unit
@@ -21,24 +22,34 @@ CAPTION = "Hysteresis. The field falls along the solid line, and rises along the
 
 
 def draw_loops(loops: dict[str, Loop], colours: Sequence[Any] = ()) -> Figure:
-    figure = Figure((6.5, 4.4))
-    unit = loop_unit(loops)
-    lines: dict[str, Line2D] = {}
-    axes = figure.subplots()
-    for number, (name, loop) in enumerate(loops.items()):
-        x = loop.field / unit.size
-        style: dict[str, Any] = {"marker": "." if len(x) < 250 else "", "markersize": 4}
-        style["color"] = colours[number] if colours else f"C{number}"
-        for rows, falls in loop.branches():
-            (line,) = axes.plot(x[rows], loop.u[rows], "-" if falls else "--", **style)
-            lines.setdefault(name, line)
-    axes.axhline(color="0.6", linewidth=0.6, zorder=0)
-    axes.axvline(color="0.6", linewidth=0.6, zorder=0)
-    axes.set(xlabel=unit.label(r"$\mu_0 H$" if unit.name else "field"), ylabel=label_of("u_along_field"))
-    axes.grid(alpha=0.25)
+    """The mean of u along the field. Beside it stand the resistance and the probes' potentials, if they change."""
+    columns = dict.fromkeys(column for loop in loops.values() for column in ("u_along_field", *loop.read_out))
+    figure, grid = panels(len(columns), widest=3)
+    if len(columns) == 1:
+        figure.set_size_inches(6.5, 4.4)
+    for axes, column in zip(grid, columns, strict=True):
+        lines = _draw_branches(axes, loops, column, colours)
+    grid[0].axhline(color="0.6", linewidth=0.6, zorder=0)
     if len(loops) > 1:
         legend(figure, lines)
     return figure
+
+
+def _draw_branches(axes: Axes, loops: dict[str, Loop], column: str, colours: Sequence[Any]) -> dict[str, Line2D]:
+    unit = loop_unit(loops)
+    largest = max(np.nan_to_num(abs(loop.column(column))).max() for loop in loops.values())
+    own_unit = unit_of_column(column, shared_units(loop.run for loop in loops.values()), largest)
+    lines: dict[str, Line2D] = {}
+    for number, (name, loop) in enumerate(loops.items()):
+        x, y = loop.field / unit.size, loop.column(column) / own_unit.size
+        style: dict[str, Any] = {"marker": "." if len(x) < 250 else "", "markersize": 4}
+        style["color"] = colours[number] if colours else f"C{number}"
+        for rows, falls in loop.branches():
+            (line,) = axes.plot(x[rows], y[rows], "-" if falls else "--", **style)
+            lines.setdefault(name, line)
+    axes.axvline(color="0.6", linewidth=0.6, zorder=0)
+    axes.set(xlabel=unit.label(r"$\mu_0 H$" if unit.name else "field"), ylabel=own_unit.label(label_of(column)))
+    return lines
 
 
 def relaxations_of(runs: dict[str, Run]) -> dict[str, tuple[Run, Stage]]:

@@ -22,7 +22,7 @@ from .equilibria import relaxations_of
 from .medium import draw_track
 from .own_columns import CAPTION as OWN_CAPTION
 from .own_columns import draw_own_columns, own_columns
-from .phrases import from_to, name_of, quantity, sentence, vector
+from .phrases import digits_to_tell, from_to, name_of, quantity, sentence, vector
 from .spectrum import draw_spectrum
 from .stages import field_unit, has_sublattices, is_decaying, leading_means
 
@@ -57,7 +57,7 @@ def _outcome_so_far(run: Run) -> Outcome:
     if loops := loops_of({"": run}):
         loop = list(loops.values())[-1]
         stage = f"in the stage {loop.stage.name}, " * (len(loops) > 1)
-        return Outcome(stage + _hysteresis(loop))
+        return Outcome(stage + _hysteresis(loop) + _range_of_resistance(loop))
     for found in modes.modes_of(run)[-1:]:
         return Outcome(modes.clause_of(found), (), partial(modes.draw_modes, found), modes.caption_of(found))
     for path in paths.paths_of(run)[-1:]:
@@ -73,7 +73,7 @@ def _outcome_so_far(run: Run) -> Outcome:
     course = Course(run)
     if len(course.rows) < 2:
         return Outcome(f"the mean of u is {_last_mean(run)} at {course.when(course.t[-1])}")
-    outcome = next(filter(None, (recognise(course) for recognise in MOTIONS)))
+    outcome = _with_resistance(course, next(filter(None, (recognise(course) for recognise in MOTIONS))))
     stage = f"from the stage {course.stages[0].name} on, " * (not course.is_whole)
     return outcome._replace(clause=stage + outcome.clause)
 
@@ -100,6 +100,26 @@ def _hysteresis(loop: Loop) -> str:
     if up - down < 0.01 * step:
         return f"the coercivity is zero, {within}"
     return f"the coercivity is {quantity((up - down) / 2, unit)}, {within}, and the remanence is {quantity(remanence)}"
+
+
+def _range_of_resistance(loop: Loop) -> str:
+    if "resistance" not in loop.read_out:
+        return ""
+    low, high = np.sort(loop.column("resistance"))[[0, -1]]
+    ends = (quantity(value, unit_for("Ω", high), digits_to_tell(low, high)) for value in (low, high))
+    return f". The resistance is between {' and '.join(ends)}"
+
+
+def _with_resistance(course: Course, outcome: Outcome) -> Outcome:
+    """Where it follows u, it is what a laboratory would see."""
+    if not course.stages[-1].case.has_magnetoresistance:
+        return outcome
+    values = course["resistance"][np.isfinite(course["resistance"])]
+    if abs(values[-1] - values[0]) <= max(STILL * values[0], 0.1 * np.ptp(values)):
+        return outcome
+    clause = f"{outcome.clause}. The resistance goes {from_to(values[0], values[-1], course.unit('resistance'))}"
+    columns = (*outcome.columns[:1], "resistance", "current")
+    return Outcome(clause, columns, partial(draw_curves, {"": course.run}, columns))
 
 
 def relaxed_energies(run: Run) -> tuple[dict[str, float], Unit]:

@@ -17,7 +17,7 @@ NAMES = {  # by the pattern of a column
     "temperature": "the mean temperature",
     "temperature_max": "the highest temperature",
     "energy(?:_si)?": "the energy",
-    "(current|voltage|coercivity|remanence)": "the {}",
+    "(current|voltage|resistance|coercivity|remanence)": "the {}",
     "lowest_frequency": "the lowest frequency",
     "line_width": "the line width",
     "barrier_joules": "the energy barrier",

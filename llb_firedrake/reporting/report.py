@@ -41,7 +41,7 @@ CURVES: Figures = {
     "track": ("The track, as it would be read at each time.", ("track_.+",)),
     "probes": ("The probes.", ("(wall|skyrmion|mean)_.+",)),
     "temperature": ("The temperature.", ("temperature", "temperature_max", "lattice_temperature", "heat_stored")),
-    "circuit": ("The current between the contacts.", ("current", "voltage", "power")),
+    "circuit": ("The current between the contacts.", ("current", "voltage", "power", "resistance")),
     "energy": ("The energy.", ("energy", "energy_si")),
     "energy-parts": ("The parts of the energy that are not zero.", ("energy_(?!si$|joules$).+",)),
     "norms": ("The norms.", ("norm_max", "norm_l2", "seminorm_h1")),
@@ -221,7 +221,8 @@ def _add_stages(page: Page, runs: dict[str, Run]) -> None:
 
 def _add_last_probes(page: Page, runs: dict[str, Run]) -> None:
     """For runs that have no curves against time."""
-    pattern = r"(wall|skyrmion|mean)_.+|(u[xyz]|temperature)_(at|mean)_[^.]+|u[xyz](_[ab])?_mean(_.+)?|reversed_share"
+    pattern = r"(wall|skyrmion|mean)_.+|\w+_at_[^.]+|temperature_mean_.+|u[xyz](_[ab])?_mean(_.+)?"
+    pattern += "|reversed_share|resistance"
     names = dict.fromkeys(name for run in runs.values() for name in run.table if re.fullmatch(pattern, name))
     rows = []
     for name in names:
@@ -239,6 +240,7 @@ def _places(runs: dict[str, Run]) -> Figures:
     figures: Figures = {}
     for name in (name for case in cases for name, probe in case.probes.items() if probe.point):
         figures[f"point-{name}"] = f"At the point {name}.", (f"(u[xyz]|temperature)_at_{name}",)
+        figures[f"current-at-{name}"] = f"The current at {name}.", (f"(potential|s[xyz]|oersted_[xyz])_at_{name}",)
     regions = list(dict.fromkeys(case.regions[n].name for case in cases for n in case.regions_with_columns))
     only = f" Only the first {MOST_REGIONS} of {len(regions):,} regions are drawn." * (len(regions) > MOST_REGIONS)
     for name in regions[:MOST_REGIONS]:

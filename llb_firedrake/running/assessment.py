@@ -15,6 +15,7 @@ from ..model.findings import Findings
 from ..parallel import Notes
 from ..physics.own_terms import OwnTerms
 from .probes import interpolation, probe_points
+from .read_out import assess_current
 
 START = range(1)  # the steps at which a start is looked at
 
@@ -42,6 +43,7 @@ def assess(model: Model) -> Findings:
             f"divide it by {case.material.reference_saturation:g}, or set initial.equilibrium = true"
         )
     found.warnings += model.body.warnings
+    assess_current(model, found)
     analysis_for(case).assess(model, found)
     if case.exact:
         _boundary_condition(model, found)

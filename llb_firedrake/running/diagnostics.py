@@ -16,6 +16,7 @@ from ..physics.nodal import vectors
 from ..physics.precession import equilibrium_length
 from ..solvers.methods import Work
 from .probes import Probes
+from .read_out import ReadOut
 from .temperatures import temperature_columns, temperature_fields
 from .track import TrackReader
 
@@ -37,6 +38,7 @@ class Diagnostics:
         forms = self._energies | self._norms | self._means.forms() | self._errors
         self._integrate = IntegralAssembler(model.discretisation, forms)
         self._probes = Probes(model, u) if model.case.probes else None
+        self._read_out = ReadOut(model)
         self._track = TrackReader(model) if model.case.track else None
         case = model.case
         self._has_length_column = case.corrects_noise or any(
@@ -47,6 +49,8 @@ class Diagnostics:
         """The columns that every run has, and those that only some have."""
         model = self._model
         state = self._state
+        if model.conduction:
+            model.conduction.follow(state.u)
         self._analysis.return_to_present()
         integrals = self._integrate()
         means = self._means.columns(integrals)
@@ -95,7 +99,7 @@ class Diagnostics:
             lengths = presence * coefficients.at_sites(equilibrium_length)
             total, volume = coefficients.sites.integrals(np.column_stack([lengths, presence])).sum(axis=0)
             columns["equilibrium_length"] = float(total / volume)
-        return columns
+        return columns | self._read_out.columns(self._state)
 
     def _analysis_columns(self, usual: Columns, extra: Columns) -> Columns:
         columns = self._analysis.columns(usual)
@@ -118,7 +122,7 @@ class Diagnostics:
         fields |= temperature_fields(model, self._state)
         if model.stray and model.case.output.demagnetising_field:
             fields["demagnetising_field"] = model.stray.at_sites(u, model.to_function(model.stray.kept_load(u)))
-        return fields
+        return fields | self._read_out.fields(self._state)
 
 
 def _squared_errors(model: Model, u: fd.Function) -> dict[str, Form]:

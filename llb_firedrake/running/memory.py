@@ -21,7 +21,9 @@ PER_NODE = 900
 PER_PAIR = 125
 PER_COMPACT_PAIR = 60
 PER_PAIR_MULTIGRID = 200
+PER_PAIR_WITH_SPINS = 600
 PER_GRAIN_WITH_STRAY_FIELD = 12e3
+PER_PERIODIC_NODE = 3e3  # with the stray field
 WIDER_BY_PENALTY = 2.3  # the pairs of a matrix that couples the two cells at each facet
 
 
@@ -30,8 +32,12 @@ def estimate(case: Case, dimension: int, cells: int, ranks: int, pc_type: str = 
     case = case.for_dimension(dimension)
     nodes = cells * case.degree**dimension / math.factorial(dimension)
     per_node = max(_per_node(stage, dimension, pc_type) for stage in case.stages)
+    if any(stage.spin_transport for stage in case.stages):
+        per_node += PAIRS[dimension, 1] * PER_PAIR_WITH_SPINS
     total = ranks * PER_RANK + cells * PER_CELL[dimension] + nodes * per_node
-    if any(stage.has_stray_field for stage in case.stages) and not case.grains:
+    if any(stage.has_stray_field for stage in case.stages) and case.mesh and case.mesh.periodic:
+        total += nodes * PER_PERIODIC_NODE
+    elif any(stage.has_stray_field for stage in case.stages) and not case.grains:
         assert case.mesh
         total += memory_estimate(dimension, cells, case.degree, ranks=ranks, box=box_cells(case.mesh))
     elif any(stage.has_stray_field for stage in case.stages):

@@ -22,6 +22,7 @@ from .diagnostics import require_column
 from .material_lines import material_lines, span
 from .placing import place
 from .plain_words import plain_words
+from .read_out import current_lines
 from .start import initial_value, other_states
 from .sublattice_lines import sublattice_lines
 
@@ -103,13 +104,15 @@ def _physics(model: Model) -> Lines:
         largest = model.coefficients.sites.largest
         lines["temperature"] = f"{span(-largest(-T), largest(T), 'K', 6)} at t = 0, which gives the following"
     lines |= _coefficients(model)
-    if circuit := model.equation.circuit:
-        lines["resistance"] = f"{1 / circuit.conductance:.6g} ohm"
+    lines |= current_lines(model)
     if case.heat:
         has_two = any(region.medium.electron_heat_capacity for region in case.regions)
         lines["heat"] = "two temperatures" if has_two else "one temperature"
     if case.has_stray_field:
         lines["stray field"] = "of all grains, each one's own included" if case.grains else "of the whole body"
+        lines["stray field"] += ", with its periodic images" * bool(case.mesh and case.mesh.periodic)
+    if case.has_layers:
+        lines["stray field"] = "of endless layers across x"
     return lines
 
 

@@ -10,6 +10,7 @@ from ..errors import InputError, SolverError
 from ..model import History, Model
 from ..model.findings import Findings, Lines, assess_mesh
 from ..model.heat import HEAT
+from ..model.history import LEVELS
 from ..physics.nodal import set_vectors, vectors
 from ..solvers.methods import Work
 from .heat import HeatStep
@@ -75,12 +76,16 @@ class Scheme:
         return work or Work()
 
     def begin(self, t: float, share: float = 1.0) -> None:
-        """Step the heat to t, which does not depend on u. Set the model to this share of the way there."""
+        """Step the heat to t, which needs no new u. Set the model to this share of the way there."""
         now = self.old.t
         self.new.t = t
         self.k.assign(t - now)
         if self._heat:
             self._heat.attempt(self.new)
+        conduction = self.model.conduction
+        if conduction and conduction.acts_on_u:
+            levels = 2 if self.model.noise else LEVELS  # a higher order would magnify the kicks
+            conduction.extrapolate(self.history, self.history.extrapolation(now + share * (t - now), levels))
         if share == 1:
             self.model.go_to(self.new)
         else:
@@ -108,7 +113,8 @@ class Scheme:
 
     def step_limits(self) -> dict[str, float]:
         """By their causes. Beyond one, the next step could go wrong in a way that the error estimate does not show."""
-        return {}
+        conduction = self.model.conduction
+        return conduction.step_limits(self.old.u, self.old.t) if conduction else {}
 
     def conclude(self) -> None:
         """Say what is left to say, once its stage is over."""

@@ -1,4 +1,4 @@
-"""A step of the heat equations, by BDF2. Every scheme takes it first, since heat does not depend on u.
+"""A step of the heat equations, by BDF2. Every scheme takes it first, since heat depends only on the u before it.
 
 The unknown of the difference quotient is the stored energy, so that none is lost. The lattice has no
 conduction of its own, and is eliminated at each node.
@@ -53,6 +53,8 @@ class HeatStep:
         assert model.heat
         self._heat = heat = model.heat
         self._history = history
+        assert model.case.heat
+        self._current = model.conduction if model.case.heat.joule else None
         self._comm = model.comm
         self._rule = SIMPSON if model.case.time.tolerance else GAUSS
         self._supplied = lru_cache(4)(self._supply)  # each interval serves two steps
@@ -119,7 +121,9 @@ class HeatStep:
         return Balance(rate, loss, gain, offset, slope)
 
     def _supply(self, start: float, end: float) -> np.ndarray | float:
-        """The heat that the sources give to each node between two times."""
+        """The heat that the sources give to each node between two times. The resistance is that at the first."""
+        if self._current:
+            self._current.heat_as(self._history.levels[self._history.times.index(start)].u)
         samples = [(start + (end - start) * share, weight) for share, weight in self._rule.items()]
         return (end - start) * sum(weight * source(t) for source in self._heat.sources for t, weight in samples)
 

@@ -1,5 +1,6 @@
 """The hysteresis loops in a stored run's table, with their coercive fields and their remanence."""
 
+import re
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..storage.stored import Run
 from .stages import Stage, stages_of
 
+UNCHANGED = 1e-9  # of a column's size
 COMPENSATED = 1e-5  # of the largest mean of u. A smaller one has only the sign that relaxing has left it with
 
 
@@ -25,6 +27,16 @@ class Loop(NamedTuple):
     @property
     def u(self) -> np.ndarray:
         return self.run.table["u_along_field"][self.rows]
+
+    def column(self, name: str) -> np.ndarray:
+        """NaN if the table lacks it."""
+        return self.run.table[name][self.rows] if name in self.run.table else np.full(len(self.rows), np.nan)
+
+    @property
+    def read_out(self) -> list[str]:
+        """Those of the resistance and the probes' potentials that change."""
+        names = [name for name in self.run.table if re.fullmatch(r"resistance|potential_at_[^.]+", name)]
+        return [name for name in names if np.ptp(self.column(name)) > UNCHANGED * abs(self.column(name)).max()]
 
     @property
     def _clean_u(self) -> np.ndarray:

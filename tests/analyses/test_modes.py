@@ -219,7 +219,7 @@ def test_petsc_options_reach_the_solvers(tmp_path):
     [
         ({"initial.u": [1, 1, 0]}, r"not in balance, since a node feels a field of .* Add \[relax\]"),
         ({"modes.wavevectors": [[1e7, 0, 0]]}, "modes.wavevectors: .*periodic"),
-        ({"modes.wavevectors": [[0, 1e7, 0]], "field.demagnetising": True}, "modes.wavevectors: .*stray field"),
+        ({"modes.wavevectors": [[0, 1e7, 0]], "field.demagnetising": True}, "field.demagnetising: .*layers"),
         ({"modes.drive": [1, 0, 0]}, "modes.frequencies"),
         ({"modes.frequencies": [1e9]}, "modes.drive"),
         ({"modes.drive": ["1/x", 0, 0], "modes.frequencies": [1e9]}, "modes.drive.* not finite"),

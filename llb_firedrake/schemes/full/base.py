@@ -60,7 +60,7 @@ class FullScheme(ImplicitScheme):
         super().accept()
 
     def step_limits(self) -> dict[str, float]:
-        limits = self._vanishing.step_limits(self.size) if self._vanishing else {}
+        limits = super().step_limits() | (self._vanishing.step_limits(self.size) if self._vanishing else {})
         if self.model.stray:
             size = self.size
             rate = self.model.coefficients.largest(lambda c: c.saturation * np.hypot(c.gamma * size, c.alpha_perp))

@@ -1,0 +1,98 @@
+"""What the table, the snapshots and `llb check` say of a current: its resistance, its potential, spins and field."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..case.units import MU0
+from ..model import Model, State
+from ..model.findings import Findings, Lines
+from ..model.means import Columns
+from ..parallel import sums
+from .probes import interpolation, probe_points
+
+AT_POINTS = ("potential", "sx", "sy", "sz")
+
+
+class ReadOut:
+    """Of a model that is at the state which is asked about. All calls are collective."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._points = probe_points(model) if model.conduction or model.oersted else {}
+        self._interpolation = interpolation(model, self._points) if self._points else None
+
+    def columns(self, state: State) -> Columns:
+        """In Ω, V and A/m."""
+        model = self._model
+        columns: Columns = {}
+        if model.conduction:
+            columns["resistance"] = 1 / model.conduction.reading(state.u).conductance
+        if model.conduction and self._interpolation is not None:
+            rows = sums(model.comm, self._interpolation @ self._potentials(state)).tolist()
+            for name, row in zip(self._points, rows, strict=True):
+                columns |= {f"{quantity}_at_{name}": value for quantity, value in zip(AT_POINTS, row, strict=False)}
+        if model.oersted and self._points:
+            rows = (self._oersted_patterns @ model.oersted.amplitudes(state.t)).tolist()
+            for name, row in zip(self._points, rows, strict=True):
+                columns |= {f"oersted_{axis}_at_{name}": value for axis, value in zip("xyz", row, strict=True)}
+        return columns
+
+    def fields(self, state: State) -> dict[str, np.ndarray]:
+        """At the sites of u, where J is the mean of the cells around."""
+        model = self._model
+        conduction = model.conduction
+        if not (conduction and model.case.output.transport):
+            return {}
+        potentials = self._potentials(state)
+        sites = model.body.cut.whole.regions.sites(model.discretisation.degree)
+        in_cells = self._voltage(state) * conduction.cell_densities(conduction.reading(state.u))
+        means = np.column_stack([sites.from_cells(part[:, None]) / sites.from_cells(1.0) for part in in_cells.T])
+        fields = {"potential": potentials[:, 0], "current_density": means[model.body.cut.whole_sites]}
+        return fields | ({"spin_accumulation": potentials[:, 1:]} if model.case.spin_transport else {})
+
+    @cached_property
+    def _oersted_patterns(self) -> np.ndarray:
+        assert self._model.oersted
+        return self._model.oersted.at(np.array(list(self._points.values())))
+
+    def _voltage(self, state: State) -> float:
+        conduction = self._model.conduction
+        assert conduction
+        circuit = conduction.circuit
+        return circuit.drive(state.t) * circuit.flow_at(conduction.reading(state.u).conductance).voltage
+
+    def _potentials(self, state: State) -> np.ndarray:
+        """V, and s if there is one, at the sites of u."""
+        assert self._model.conduction
+        solution = self._model.conduction.reading(state.u).solution
+        return self._voltage(state) * self._model.body.cut.from_vertices(solution)
+
+
+def assess_current(model: Model, found: Findings) -> None:
+    """Add what can be said before a run."""
+    case = model.case
+    if model.conduction:
+        found.warnings += model.conduction.warnings()
+    if model.oersted:
+        found.notices.append(
+            "field.oersted is that of the current within the mesh. Leads that the mesh lacks make no field, so a "
+            "short pillar gets far too little"
+        )
+        for title in ("slonczewski", "spin_orbit"):
+            if getattr(getattr(case, title), "density", None):
+                found.warnings.append(f"{title}.density makes no Oersted field; only the current of [current] does")
+
+
+def current_lines(model: Model) -> Lines:
+    """For `llb check`."""
+    lines = {}
+    if conduction := model.conduction:
+        lines["resistance"] = f"{1 / conduction.circuit.conductance:.6g} ohm"
+        if conduction.method:
+            lines["resistance"] += " by the resistivities alone; the run's follows u"
+            lines["spin transport" if model.case.spin_transport else "magnetoresistance"] = conduction.method
+    if model.oersted:
+        peak = model.drives.peak_oersted_field
+        lines["Oersted field"] = f"up to {peak:.4g} A/m ({1e3 * MU0 * peak:.3g} mT) in the magnets"
+    return lines
