@@ -28,7 +28,8 @@ from .slabs import Delivery, reslabbed, share_of
 
 Load = Callable[[np.ndarray], np.ndarray]  # from vectors at this rank's nodes to their load
 
-EDGE_DEGREE = {2: 6, 3: 3}  # in the cells at an edge of the box, where the field is singular; by the dimension
+# The degree in the cells at an edge of the box, where the field is singular. A flat cell needs the higher one.
+EDGE_DEGREES = (3, 6)
 ENTRIES_AT_ONCE = 4_000_000  # while the integrals are summed
 
 
@@ -163,9 +164,10 @@ def _axes_of(box: Box, degree: int) -> list[Axis]:
         Axis(lower, (upper - lower) / cells, np.full(cells, degree), n in box.periodic)
         for n, (lower, upper, cells) in enumerate(zip(box.lower, box.upper, box.cells, strict=True))
     ]
-    for axis in axes:
-        if _has_edges(axes) and not axis.is_periodic:
-            axis.degrees[[0, -1]] = EDGE_DEGREE[len(axes)]
+    across = [axis for axis in axes if not axis.is_periodic]
+    for axis in across if _has_edges(axes) else ():
+        is_flat = len(axes) == 2 or axis.spacing > 1.5 * min(other.spacing for other in across)
+        axis.degrees[[0, -1]] = EDGE_DEGREES[is_flat]
     return axes
 
 

@@ -19,7 +19,8 @@ TELLING = (
     "coercivity", "remanence", "barrier_over_kt", "barrier(_si)?", "barrier_back(_si)?", "lowest_frequency",
     "line_width", "growth_rate", "t", "reversed_share", "(mean|wall|skyrmion)_.+", "peak_frequency",
     "u[xyz]_a_mean", "u[xyz]_b_mean", "u[xyz]_mean", "norm_max", "temperature(_max)?",
-    "energy_si", "energy", "resistance", "current|voltage", r"potential_at_[^.]+", "u[xyz]_mean_.+", r"(u[xyz]|temperature)_at_[^.]+", "error_(l2|h1)",
+    "energy_si", "energy", "resistance", "current|voltage", r"potential_at_[^.]+",
+    "u[xyz]_mean_.+", r"(u[xyz]|temperature)_at_[^.]+", "error_(l2|h1)",
 )  # fmt: skip
 OF_A_WHOLE_RUN = (
     "coercivity|remanence|(peak|lowest)_frequency|line_width|growth_rate|barrier.*"  # and of no single time

@@ -71,7 +71,7 @@ def test_a_density_in_space_and_time_turns_u_as_that_field_would(run):
 @pytest.mark.long
 def test_its_energy_and_a_relaxation_without_it(run):
     keys = {"initial.u": [0, 0, "if(y > 55 nm, 1, -1)"], "material.anisotropy": 1e9, "material.axis": [0, 0, 1]}
-    table = run(STRIP | keys | {"relax.enabled": True, "mesh.cells": [100, 10]} | timed(1e-5, 1e-5)).table
+    table = run(STRIP | keys | {"relax.enabled": True} | timed(1e-5, 1e-5)).table
     y = np.linspace(-50, 50, 11)
     mean = np.trapezoid([strip(each, 100, 4) * np.sign(each - 5) for each in y], y) / 100
     assert not table["energy_oersted"][:-1].any()

@@ -129,7 +129,7 @@ def test_the_resistance_of_a_hot_valve_has_the_polarisation_of_its_length(run, o
 @pytest.mark.parametrize("dimension", [long(1), 2, long(3)])
 def test_the_anisotropic_magnetoresistance_of_a_strip(run, outside, dimension):
     """In 3D the current may tilt, but a long strip holds it."""
-    case = stack(30000, 30, dimension) | METAL | ONE_STEP | {"material.amr": 0.3, "initial.u": [0.6, 0, 0.8]}
+    case = stack(30000, 150, dimension) | METAL | ONE_STEP | {"material.amr": 0.3, "initial.u": [0.6, 0, 0.8]}
     table = run(case).table
     ohmic = 1.5e-7 * 30000 * NM / AREA
     outside(f"AMR in {dimension}D", table["resistance"][0] / ohmic - 1, 0.3 * 0.36, rel=5e-3, source=THEORY)
