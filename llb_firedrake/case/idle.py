@@ -12,7 +12,7 @@ from .material import MAGNETORESISTIVE, OF_SPINS
 from .measured_rules import curve_notices, curve_warnings
 from .methods import OWN_TORQUES, TORQUES
 from .model import Case
-from .presets import PRESETS
+from .presets import PAIR_PRESETS, PRESETS
 from .settings import KEYS, siblings
 from .thermal_laws import ANISOTROPY, CUBIC, DMI, Law
 
@@ -47,6 +47,7 @@ def idle_parts(case: Case, own_torques: Sequence[str] = ()) -> Idle:
     found.notices.extend(f"{key}: no effect, since no formula uses it" for key in case.unused_parameters)
     hidden = [key for key in case.hidden_keys if all(key in stage.hidden_keys for stage in case.stages)]
     found.warnings.extend(f"{key}: no effect, since both sublattices have their own" for key in hidden)
+    _judge_pairs(case, found)
     _judge_relax(case, found)
     if not has_time:
         found.warnings.extend(_frozen_formulas(case))
@@ -127,6 +128,33 @@ def _currents_that_follow_u(stage: Case) -> Iterator[str]:
         )
     elif stage.current and stage.current.voltage:
         yield f"current.voltage: {task} cannot take a current that follows the magnetoresistance; give current.total"
+
+
+def _judge_pairs(case: Case, found: Idle) -> None:
+    """Values that mean something else for two sublattices than a user may think."""
+    for stage, region in ((each, region) for each in case.stages for region in each.regions):
+        if not region.second:
+            continue
+        shared = {name: key for name, key in region.given_as.items() if region.second.given_as.get(name) == key}
+        preset = region.medium.preset
+        for name in (name for name in shared if f"b.{name}" in PAIR_PRESETS.get(preset, ())):
+            found.warnings.append(
+                f"{shared[name]}: replaces the two different values of the preset {preset}, each with the whole of "
+                f"this one. To change one sublattice, give sublattices.a.{name} or sublattices.b.{name}"
+            )
+        if "polarisation" in shared and region.medium.polarisation and _has_density(stage):
+            found.notices.append(
+                f"{shared['polarisation']}: each sublattice takes the whole of it. To share a measured polarisation "
+                "out, give sublattices.a.polarisation and sublattices.b.polarisation"
+            )
+        if region.medium.g_factor != region.second.medium.g_factor:
+            found.notices.append(
+                "sublattices: g_factor only turns a current into a drift. For the precession and the compensation of "
+                "the angular momentum, give each sublattice its gyromagnetic_ratio"
+            )
+        coupling, anisotropy = region.medium.coupling, region.medium.anisotropy
+        if isinstance(coupling, float) and isinstance(anisotropy, float) and 0 < abs(coupling) < abs(anisotropy):
+            found.warnings.append(f"{region.key('coupling')}: is weaker than the anisotropy; check that it is in J/m³")
 
 
 def _judge_relax(case: Case, found: Idle) -> None:

@@ -109,7 +109,8 @@ def _of_a_medium(s: Settings, prefix: str, medium: Values) -> Iterator[str]:
         if values["coupling"] is None:
             yield f"{table}coupling: is missing (J in J/m³, which is negative for antiparallel sublattices)"
         for name in _lacking(s, values):
-            yield f"{table}{sublattice}.{name}: is missing; give it there, or for both sublattices in [material]"
+            hot = ". It selects the cold limit (LLG); a hot magnet is damped by bath_coupling" * (name == "damping")
+            yield f"{table}{sublattice}.{name}: is missing; give it there, or for both sublattices in [material]{hot}"
         if values["anisotropy"] and "axis" not in keys and not any("axis" in s.preset(p) for p in (BODY, prefix)):
             yield f"{table}{sublattice}.axis: is missing, and needed because the anisotropy is not zero"
         for name in NOT_FOR_A_PAIR:

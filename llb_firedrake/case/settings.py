@@ -204,8 +204,8 @@ class Settings(dict[str, Any]):
         if not prefix:
             elsewhere = self.given(PARAMETERS + name) or elsewhere
             return f"{label}: is outside any section" + (f"; did you mean {elsewhere[0]}?" if elsewhere else "")
-        if name in MAGNETIC and IN_A_PAIR.fullmatch(f"{prefix}."):
-            elsewhere = [f"{prefix}.{sublattice}.{name}" for sublattice in NAMES]
+        if name in MAGNETIC and (pair := IN_A_PAIR.match(f"{prefix}.")):
+            elsewhere = [f"{pair[1]}{sublattice}.{name}" for sublattice in NAMES]
         if elsewhere:
             stage = f"{prefix}." if prefix.startswith("stages.") and prefix.count(".") == 1 else ""
             return f"{label}: unknown key; did you mean {' or '.join(stage + known for known in elsewhere)}?"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from ..assembly import MatrixAssembler
@@ -16,25 +17,14 @@ from ..physics.equation import Equation
 from ..physics.nodal import Mask, lengths, ratios
 from ..physics.torques import SPIN_PER_CHARGE
 from ..physics.transport import charge_current, joule_heat, parts_of, transport_form
+from ..solvers.aggregation import aggregated
 from ..solvers.drifting import DriftingSolver
-from ..solvers.options import Options
 from .body import Body
 from .conductors import Conductors
 from .history import LEVELS, History
 
 PREFIX = "transport_"
-KRYLOV: Options = {"ksp_type": "gmres", "ksp_rtol": 1e-9, "ksp_max_it": 1000, "ksp_gmres_restart": 100}
-FACTORS: Options = {"pc_type": "redundant", "redundant_pc_type": "lu", "redundant_pc_factor_mat_ordering_type": "nd"}
-MULTIGRID: Options = {
-    "pc_type": "gamg",
-    "pc_gamg_threshold": 0.05,
-    "pc_gamg_aggressive_coarsening": 0,
-    "pc_gamg_coarse_eq_limit": 500,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "bjacobi",
-}
-MOST_FACTORED_UNKNOWNS = {1: math.inf, 2: 100_000, 3: 10_000}  # by the dimension; each rank has a copy of the factors
+MOST_FACTORED_UNKNOWNS = {1: math.inf, 2: 6000, 3: 3000}  # by the dimension; each rank has a copy of the factors
 MOST_FACTORING_RANKS = 4
 TOLERANCE = 1e-7  # of what u changes in the ohmic solution
 ROUNDING = 1e-14  # volts at a node, of one between the contacts
@@ -118,10 +108,10 @@ class Magnetotransport(Conduction):
         self._is_fixed = self._fixed_unknowns().ravel()
         is_small = whole.space.dim() <= MOST_FACTORED_UNKNOWNS[body.facts.dimension]
         is_factored = is_small and body.comm.size <= MOST_FACTORING_RANKS
-        self.method = f"GMRES with {'LU factors' if is_factored else 'algebraic multigrid'}"
-        options = {**KRYLOV, **(FACTORS if is_factored else MULTIGRID)}
+        prolongations = [] if is_factored else aggregated(self._ohms_law(), whole.unknowns)
         name = f"the solve for the {'spin accumulation' if self._has_spins else 'magnetoresistance'}"
-        self._solver = DriftingSolver(self._assemble.matrix, self._is_fixed, name, PREFIX, options)
+        self._solver = DriftingSolver(self._assemble.matrix, self._is_fixed, prolongations, name, PREFIX)
+        self.method = self._solver.method
         self._solution = fd.Function(whole.space)
         self._x, self._load, self._to_current = (whole.vector() for _ in range(3))
 
@@ -193,6 +183,16 @@ class Magnetotransport(Conduction):
         has_no_potential = self.circuit.is_on_a_contact | ~np.isin(labels, connected)
         has_no_spin = has_no_potential | (sites.at_nodes(conductors.spin_conductivity[sites.region]) == 0)
         return np.column_stack([has_no_potential, *[has_no_spin] * (whole.unknowns - 1)])
+
+    def _ohms_law(self) -> PETSc.Mat:
+        """The matrix for V alone, from which multigrid learns which nodes are joined strongly."""
+        scalars = self._whole.scalars
+        V, test = fd.TrialFunction(scalars), fd.TestFunction(scalars)
+        sigma = self._whole.regions.function(self._unit * self._conductors.conductivity)
+        matrix = fd.assemble(sigma * fd.dot(fd.grad(V), fd.grad(test)) * fd.dx, mat_type="aij").petscmat
+        fixed = np.flatnonzero(self._is_fixed[:: self._whole.unknowns]) + self._whole.first_node
+        matrix.zeroRowsColumns(fixed.astype(PETSc.IntType), 1.0)
+        return matrix
 
     def _solved(self, u: np.ndarray) -> Reading:
         """The current is the residual against the ohmic potential, which is 1 on one contact and 0 on the other."""

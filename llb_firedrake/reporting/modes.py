@@ -79,7 +79,7 @@ def clause_of(modes: Modes) -> str:
     else:
         frequency, width = (table[name][rows[0]] for name in ("frequency", "line_width"))
         which = "the lowest mode" if rows[0] == 0 else "the lowest mode that oscillates"
-        clause = f"{which} has the frequency {quantity(frequency, modes.hertz, 4)}"
+        clause = f"{which} has the frequency {quantity(frequency, unit_for(modes.hertz.name and 'Hz', frequency), 4)}"
         if width > 1e-6 * frequency:
             clause += f" and the line width {quantity(width, unit_for(modes.hertz.name and 'Hz', width))}"
     if modes.response and len(modes.response["power"]) > 2:

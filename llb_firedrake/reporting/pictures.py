@@ -67,7 +67,7 @@ def _figures(
 ) -> Iterator[tuple[str, Figure, str, Choice | None]]:
     for normal in view.normals(film[0]):
         frames = [view.frame(snapshot, normal) for snapshot in film]
-        grey = " Grey is not magnetic." * bool(frames[0].is_other.any())
+        grey = f" Grey {'has no b' if view.shown.sublattice else 'is not magnetic'}." * bool(frames[0].is_other.any())
         if view.grains:
             some = f"{len(view.x):,} of " * (len(view.x) < view.grains)
             yield "", _histograms(view, frames), f"how u is distributed over {some}the {view.grains:,} grains.", None
@@ -114,6 +114,9 @@ def _curves(view: View, frames: list[Frame], scale: Normalize) -> Figure:
         axes.set(xlabel=view.x_label, ylabel=view.named(label))
         if is_other.any():
             axes.fill_between(view.x, 0, 1, is_other, color=GREY, alpha=0.4, lw=0, transform=axes.get_xaxis_transform())
+    for axes in panels[:3]:
+        if np.ptp(axes.get_ylim()) < 1e-6 * (size := scale.vmax or 1):  # mere rounding
+            axes.set_ylim(-1.1 * size, 1.1 * size)
     if isinstance(scale, LogNorm):
         panels[3].set(yscale="log", ylim=(scale.vmin, 1.5 * (scale.vmax or 1)))
     elif np.ptp(panels[3].get_ylim()) < 1e-3 * (scale.vmax or 1):  # a cold magnet's |u| is 1

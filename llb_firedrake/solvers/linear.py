@@ -38,6 +38,7 @@ class LinearSolver:
         self._proven_state: int | None = None  # PETSc's count of the matrix's changes, at the last good solve
 
         self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOptionsPrefix(prefix)  # already now, since the levels of multigrid take it as they are made
         if prepare:
             prepare(self._ksp.pc)
         configure(self._ksp, name, prefix, defaults)

@@ -99,8 +99,29 @@ BIASED = JOINT | {"interfaces.i.bias": 1e-3, "interfaces.i.bias_direction": [1, 
 SPACED = JOINT | {"regions.spacer.where": "2 nm < x < 4 nm", "regions.spacer.magnetic": False}
 LINE = {"probes.p.start": [0], "probes.p.end": [6 * NM]}
 PAIR = {"sublattices.coupling": -2e7, "sublattices.b.saturation_magnetisation": 2e5}
+OERSTED = FILM | CURRENT | {"current.density": [1e13, 0]}
+# No current, since a loop takes none with spins. The resistance shows them all the same.
+SENSING = CONTACTS | {"current.total": 0, "material.exchange_stiffness": 1e-13, "regions.first.where": "x < 2 nm"}
+SENSING |= {"regions.first.frozen": True}
+SPINS = SENSING | {"spin_transport.enabled": True, "material.spin_diffusion_length": 5 * NM}
+SPINS |= {"material.spin_dephasing_length": NM}
+INSULATOR = SPINS | FILM | {"material.spin_hall_angle": 0.5, "regions.end.where": "y > 2 nm"}
+INSULATOR |= {"regions.end.conducting": False, "regions.first.where": "y < 2 nm", "regions.first.frozen": None}
+INSULATOR |= {"regions.first.magnetic": False}
+BARRIER = SENSING | {"regions.end.where": "2 nm < x < 4 nm", "regions.end.magnetic": False}
 
 ROWS = {
+    "field.oersted": Row(True, OERSTED),
+    "spin_transport.enabled": Row(False, SPINS),
+    "material.amr": Row(0.1, SENSING),
+    "material.anomalous_hall_angle": Row(0.1, SENSING | FILM),
+    "material.spin_diffusion_length": Row(3 * NM, SPINS),
+    "material.spin_precession_length": Row(2 * NM, SPINS),
+    "material.spin_dephasing_length": Row(2 * NM, SPINS),
+    "material.spin_hall_angle": Row(0.2, SPINS | FILM),
+    "material.mixing_conductance": Row([1e15, 1e14], INSULATOR),
+    "regions.end.tmr": Row(1, BARRIER),
+    "output.transport": Row(True, SENSING | SNAPSHOTS),
     "sublattices.enabled": Row(False, PAIR),
     "sublattices.coupling": Row(-3e7, PAIR),
     "sublattices.exchange_relaxation": Row(0.1, PAIR),

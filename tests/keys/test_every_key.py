@@ -138,7 +138,7 @@ def test_a_key_acts_or_is_refused_in_a_later_stage(trials, key):
 @pytest.mark.parametrize("key", [key for key in ROWS if key.startswith(("material.", "coefficients."))])
 def test_a_key_of_the_medium_acts_in_a_region(trials, key):
     change = {f"regions.end.{key.partition('.')[2]}": ROWS[key].value}
-    assert outcome(trials, BASE | MODES["bdf2"], ROWS[key].needs | END, change) == ACTS
+    assert outcome(trials, BASE | MODES["bdf2"], END | ROWS[key].needs, change) == ACTS
 
 
 @pytest.mark.long

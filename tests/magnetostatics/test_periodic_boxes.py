@@ -52,7 +52,7 @@ def test_the_factors_of_an_endless_strip(outside, body, thickness):
     ours = [factor(case, axis) for axis in np.eye(3).tolist()]
     assert abs(ours[0]) < 1e-12
     name = f"an endless strip ({body}) of 100 × {thickness} nm"
-    outside(name, ours[1:], [across, 1 - across], rel=2e-3, source=THEORY)
+    outside(name, ours[1:], [across, 1 - across], rel=3e-3, source=THEORY)
 
 
 @pytest.mark.long

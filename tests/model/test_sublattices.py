@@ -8,6 +8,7 @@ from scipy.optimize import fsolve
 from support import DATA, assert_same_columns, long, means
 
 import llb_firedrake as llb
+from llb_firedrake.case.idle import idle_parts
 from llb_firedrake.case.pair_field import Temperatures, order
 from llb_firedrake.cli import main
 
@@ -318,3 +319,26 @@ def test_check_names_the_compensation_and_the_values_without_a_source():
     assert lines["Curie temperature"].startswith("552.0") and lines["M is compensated"].startswith("at 250.5 K")
     assert "exchange_relaxation" in lines["fitted values"] and "a.anisotropy" in lines["unsourced values"]
     assert "exchange_relaxation" not in llb.check(FILM | {"sublattices.exchange_relaxation": 0.1})["fitted values"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"material.curie_temperature": 500}, "replaces the two different values of the preset"),
+        ({"material.polarisation": 0.5, "current.density": [1e11, 0]}, "each sublattice takes the whole of it"),
+        ({"sublattices.a.g_factor": 2.2}, "give each sublattice its gyromagnetic_ratio"),
+        ({"sublattices.coupling": -20}, "sublattices.coupling: is weaker than the anisotropy"),
+    ],
+)
+def test_values_that_may_mislead_are_named(keys, words):
+    def said(case):
+        found = idle_parts(llb.load_case(case))
+        return " ".join(found.warnings + found.notices)
+
+    assert words in said(FILM | keys) and not said(FILM)
+
+
+def test_the_couplings_column_is_its_plain_energy(run):
+    table = run(SPIN | GDFECO | timed(1e-3, 1e-3) | {"initial.u": [0, 0, 1], "initial.equilibrium": True}).table
+    ours = table["energy_coupling"][0] * MU0 * 2.838e6
+    assert ours == pytest.approx(-1.905e8 * 0.77334 * 0.53192 * 4 * NM, rel=1e-4)

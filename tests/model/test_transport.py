@@ -213,9 +213,9 @@ def test_a_declared_interface_lets_the_spins_cross(run):
 @pytest.mark.long
 def test_the_iterations_do_not_grow_with_the_mesh():
     counts = []
-    for n in (1, 2, 3):
+    for n in (1, 2, 4):
         case = valve([1, "y/(20 nm)", 0], 1, 3) | {"mesh.upper": [45 * NM, 12 * NM, 12 * NM]} | ONE_STEP
-        found = simulation(case | {"mesh.cells": [45 * n, 8 * n, 8 * n], "material.spin_hall_angle": 0.1})
+        found = simulation(case | {"mesh.cells": [45 * n, 4 * n, 4 * n], "material.spin_hall_angle": 0.1})
         found.model.conduction.reading(found.u)
         assert "multigrid" in found.model.conduction.method
         counts.append(found.model.conduction.iterations)
