@@ -65,6 +65,12 @@ CASES = {
         "grains.volume_spread": 0.2, "material.preset": "FePt", "material.temperature": "700 K - 500 K/ps * t",
         "initial.u": [0, 0, 0.1], "noise.seed": 2, "output.fields_every": 0,
     } | timed(0.005, 0.2),
+    "spins": block([12, 6, 4], [6, 3, 4]) | NICKEL | TWIST | timed(0.005, 0.1) | {
+        "regions.metal.where": "z < 2 nm", "regions.metal.magnetic": False, "regions.metal.spin_hall_angle": 0.3,
+        "spin_transport.enabled": True, "material.polarisation": 0.5, "material.spin_diffusion_length": "4 nm",
+        "material.spin_dephasing_length": "2 nm", "material.amr": 0.1, "heat.enabled": True, "field.oersted": True,
+        "current.contacts": ["x <= 0", "x >= 12 nm"], "current.voltage": "5 mV", "probes.p.point": ["6 nm", 0, "2 nm"],
+    },
     "periodic": block([12, 6], [6, 3]) | COLD | timed(0.05, 1) | {
         "mesh.periodic": True, "initial.state": "random", "material.dmi": 1e-3, "material.dmi_kind": "bulk",
         "output.fields_every": 10, "probes.all.skyrmion_number": True, "material.damping": 1,

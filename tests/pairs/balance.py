@@ -9,8 +9,10 @@ from types import SimpleNamespace
 
 import meshio
 import numpy as np
-from features import COUPLINGS, GRANULAR, SCRIPT_AXIS, SIZES, push
+from features import COUPLINGS, DEPHASING_LENGTH, GRANULAR, PRECESSION_LENGTH, SCRIPT_AXIS, SIZES, WITH_CONTACTS, push
 from samples import MU0, NM
+
+import llb_firedrake as llb
 
 HBAR, CHARGE, BOHR_MAGNETON = 1.054571817e-34, 1.602176634e-19, 9.2740100783e-24
 EDGES = [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]  # in the order of VTK's midpoints
@@ -24,13 +26,13 @@ def last_steps_energies(result, features):
     lost = given = 0.0
     for region, cells, volumes, basis, slopes in _magnets(case, new, int(features["dimension"])):
         x = basis @ new.points[cells][..., :1]
-        J, J_below = _densities(case, features)
+        J, J_below = _densities(case, features, table["current"][-1] if "current" in table else None)
         parts = [_coefficients(medium, x, region.medium.ordering_temperature) for medium in region.media]
         for c, name in zip(parts, ("u_a", "u_b") if region.second else ("u",), strict=True):
             before, after = old.point_data[name][cells], new.point_data[name][cells]
             c.u, c.change = basis @ (before + after) / 2, basis @ (after - before)
             gradient = np.einsum("cqnx,cni->cqix", slopes, (before + after) / 2)
-            drift = c.drift * (gradient @ J[: gradient.shape[-1]])
+            drift = c.drift * (gradient @ J[: gradient.shape[-1]]) * (not case.spin_transport)
             c.torque = c.beta1 * drift + c.beta2 * np.cross(c.u, drift)
             c.torque += (features["script"] == "torque") * push(features) * np.cross(c.u, np.cross(SCRIPT_AXIS, c.u))
         rate = getattr(region.medium, "exchange_relaxation", 0)
@@ -38,6 +40,10 @@ def last_steps_energies(result, features):
         for_the_torques = _fields_for(parts, [c.torque for c in parts], rate)
         for c, field, driving in zip(parts, for_the_motion, for_the_torques, strict=True):
             driving += _spin_fields(case, features, x, c.u, J_below) / sum(part.saturation for part in parts)
+            if case.spin_transport:
+                s = basis @ (old.point_data["spin_accumulation"] + new.point_data["spin_accumulation"])[cells] / 2
+                absorbed = s / PRECESSION_LENGTH**2 + np.cross(c.u, s) / DEPHASING_LENGTH**2
+                driving += HBAR / (2 * CHARGE * MU0 * c.saturation * region.medium.resistivity) * absorbed
             weights = MU0 * c.saturation[..., 0] * volumes
             lost += np.einsum("cq,cqi,cqi", weights, field, c.change)
             given += np.einsum("cq,cqi,cqi", weights, driving, c.change)
@@ -134,17 +140,18 @@ def _fields_for(parts, motions, exchange_relaxation):
     return np.split(np.linalg.solve(mobility, np.concatenate(motions, axis=-1)[..., None])[..., 0], 2, axis=-1)
 
 
-def _densities(case, features):
+def _densities(case, features, current):
     """J in the magnets, and in the layer below them. The contacts' is that of resistors in series or in parallel."""
     d, has_metal = int(features["dimension"]), features["regions"] == "metal"
     J = J_below = np.zeros(3)
     if features["current"] == "density":
         J = J_below = np.pad([float(part(t=0.0)) for part in case.current.density], (0, 3 - d))
-    if features["current"] == "contacts":
-        voltage, (own, other) = (
-            float(case.current.voltage(t=0.0)),
-            (case.regions[n].medium.resistivity for n in (0, -1)),
-        )
+    if features["current"] in WITH_CONTACTS:
+        own, other = case.material.resistivity, 2e-8 if has_metal else case.material.resistivity
+        if features["current"] == "contacts":
+            voltage = float(case.current.voltage(t=0.0))
+        else:  # the torques have the ohmic current's shape
+            voltage = current / llb.load_model(case)[0].equation.circuit.conductance
         if d == 1:
             J = J_below = np.array([voltage / (own * 6 * NM + other * 2 * NM), 0, 0])
         else:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).parents[1])]
 
-from features import FEATURES, PLAIN, case_of, script_terms  # noqa: E402
+from features import FEATURES, PLAIN, WITH_CONTACTS, case_of, script_terms  # noqa: E402
 
 import llb_firedrake as llb  # noqa: E402
 from llb_firedrake.case.idle import idle_parts  # noqa: E402
@@ -19,10 +19,12 @@ from llb_firedrake.case.idle import idle_parts  # noqa: E402
 ARRAY = Path(__file__).with_name("array.csv")
 # What a feature may need beside it.
 COMPANIONS = [{"task": "midpoint"}, {"model": "above-Tc"}, {"dimension": "2"}, {"stages": "yes"}, {"dimension": "3"}]
+COMPANIONS += [{"current": "density"}]
 CANDIDATES = 4
 # What only a mesh shows, with llb's words for it. A test holds llb to them.
 REFUSED_ON_A_MESH = [
-    ({"dimension": "1", "body": "periodic", "current": "contacts"}, "has no node on the surface of a conductor"),
+    ({"dimension": "1", "body": "periodic", "current": kind}, "has no node on the surface of a conductor")
+    for kind in WITH_CONTACTS
 ]
 
 

@@ -20,8 +20,8 @@ FEATURES = {
     "cubic": ("-", "yes"),
     "dmi": ("-", "bulk", "interfacial"),
     "field": ("-", "yes", "table"),
-    "stray": ("-", "local", "whole"),
-    "current": ("-", "density", "contacts"),
+    "stray": ("-", "local", "whole", "layers"),
+    "current": ("-", "density", "contacts", "read-out", "spins"),
     "slonczewski": ("-", "yes"),
     "spin_orbit": ("-", "yes"),
     "heat": ("-", "source", "laser"),
@@ -30,9 +30,12 @@ FEATURES = {
     "stages": ("-", "yes"),
     "ranks": ("1", "2", "3"),
     "sublattices": ("-", "yes"),
+    "oersted": ("-", "yes"),
 }
 PLAIN = {name: values[0] for name, values in FEATURES.items()}
 GRANULAR = ("grains", "medium")
+WITH_CONTACTS = ("contacts", "read-out", "spins")
+PRECESSION_LENGTH, DEPHASING_LENGTH = 6 * NM, 4 * NM
 SIZES, CELLS = np.array([8, 6, 4]) * NM, np.array([4, 3, 2])
 STEP, STEPS = 2e-4 * PS, 6
 GAMMA_OF_B = 2e5
@@ -77,7 +80,8 @@ def case_of(features, matrix=None):
     """As dotted keys."""
     frame = Frame(matrix)
     keys = {"scheme.degree": int(features["degree"]), "initial.projection": "nodal", "output.fields_every": 1}
-    for part in (_body, _interface, _material, _energies, _torques, _heat, _task, _curves, _profiles, _sublattices):
+    parts = [_body, _interface, _material, _energies, _torques, _heat, _task, _curves, _profiles, _sublattices]
+    for part in [*parts, _transport]:
         keys |= part(features, frame)
     return keys
 
@@ -182,7 +186,10 @@ def _energies(features, frame):
     if features["field"] == "table":
         keys["field.applied"] = [[[0, part / 2], [STEP, part]] for part in keys["field.applied"]]
     if features["stray"] != "-":
-        keys["field.demagnetising"] = features["stray"] == "whole" or frame.per_axis([0.1, 0.2, 0.7])
+        kinds = {"whole": True, "layers": "layers", "local": frame.per_axis([0.1, 0.2, 0.7])}
+        keys["field.demagnetising"] = kinds[features["stray"]]
+    if features["oersted"] != "-":
+        keys["field.oersted"] = True
     return keys
 
 
@@ -193,9 +200,11 @@ def _torques(features, frame):
         keys |= {"material.polarisation": 0.5, "material.nonadiabaticity": 0.2}
     if features["current"] == "density":
         keys["current.density"] = frame.polar(strong * np.array([1e13, 4e12, 2e12]) * (np.arange(3) < d))
-    if features["current"] == "contacts":
+    if features["current"] in WITH_CONTACTS:
         axis, half = (frame.x, "4 nm") if d == 1 else (frame.y, "3 nm")
         keys |= {"current.contacts": [f"{axis} <= -{half}", f"{axis} >= {half}"], "current.voltage": strong * 4e-3}
+    if features["current"] == "read-out" and strong < 1:
+        keys["current.total"] = keys.pop("current.voltage") / 20
     if features["slonczewski"] != "-":
         keys |= {"slonczewski.density": strong * 1e13, "slonczewski.fixed_layer": frame.axial([2, 1, 2])}
         keys |= {"slonczewski.polarisation": 0.5, "slonczewski.lambda": 1.5, "slonczewski.epsilon_prime": 0.1}
@@ -295,4 +304,19 @@ def _sublattices(features, frame):
         keys["regions.part.sublattices"] = False
     if features["field"] != "-":
         keys["field.staggered"] = frame.axial([1e5, 1e5, -5e4])
+    return keys
+
+
+def _transport(features, frame):
+    """The read-out has a tunnel barrier too, wherever one can part the magnet."""
+    keys = {}
+    if features["current"] in ("read-out", "spins"):
+        keys |= {"material.amr": 0.2, "material.anomalous_hall_angle": 0.1, "output.transport": True}
+    if features["current"] == "read-out" and features["body"] == "box" and features["interface"] != "touching":
+        keys |= {"regions.barrier.where": f"-2 nm < {frame.x} < 0", "regions.barrier.magnetic": False}
+        keys["regions.barrier.tmr"] = 1
+    if features["current"] == "spins":
+        keys |= {"spin_transport.enabled": True, "material.spin_diffusion_length": 8 * NM}
+        keys |= {"material.spin_precession_length": PRECESSION_LENGTH, "material.spin_hall_angle": 0.2}
+        keys["material.spin_dephasing_length"] = DEPHASING_LENGTH
     return keys

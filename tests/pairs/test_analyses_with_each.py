@@ -38,7 +38,16 @@ def covering(task):
     Each comes again with two sublattices.
     """
     chance, left, cases = random.Random(0), VALUES - APART[task], []
-    for companion in [{}, {}, {}, {"exchange": "-"}, {"exchange": "-"}, *COMPANIONS[2::2], {}]:
+    for companion in [
+        {},
+        {},
+        {},
+        {"exchange": "-"},
+        {"exchange": "-"},
+        *COMPANIONS[2::2],
+        {},
+        {"dimension": "2", "current": "read-out"},
+    ]:
         features = PLAIN | NEEDS[task] | companion | {"task": task}
         for name, value in 2 * chance.sample(sorted(left), len(left)):
             is_free = features[name] == (PLAIN | NEEDS[task])[name]

@@ -93,7 +93,7 @@ def with_known_coefficients(features):
 
 def is_stabilised(features):
     """Without exchange every current is strong, and the penalties take energy that the balance does not count."""
-    return has(features, "current") and not has(features, "exchange", "sublattices")
+    return features["current"] not in ("-", "spins") and not has(features, "exchange", "sublattices")
 
 
 @cases(lambda features: ends_in_time(features) and not has(features, "noise") and not is_stabilised(features))

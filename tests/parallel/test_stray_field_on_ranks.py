@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from magnets import LARGE_SOLVERS, Magnet, ball, joined, moved, prism, shaken
 from mpi4py.MPI import COMM_SELF, COMM_WORLD
+from samples import COLD, block, timed
 from support import long_except
 
+import llb_firedrake as llb
 from llb_firedrake.magnetostatics import neumann
+from llb_firedrake.model.stray import Stray
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -62,3 +65,29 @@ def test_the_ranks_share_the_blocks_even_if_one_owns_the_magnet():
 
     whole = COMM_WORLD.bcast(stored(COMM_SELF) if COMM_WORLD.rank == 0 else None)
     assert max(COMM_WORLD.allgather(stored(COMM_WORLD))) < 1.4 * whole / COMM_WORLD.size
+
+
+PERIODIC = {
+    "film": block([24, 16], [6, 4]) | {"mesh.periodic": "xy", "mesh.thickness": 2e-9, "regions.a.where": "x < y"},
+    "strip": block([8, 24], [3, 6]) | {"mesh.periodic": "x", "mesh.thickness": 2e-9},
+    "slab": block([24, 2, 16], [6, 1, 4]) | {"mesh.periodic": "xz"},
+    "wire": block([12, 4, 2], [3, 2, 1]) | {"mesh.periodic": "x"},
+    "layers": block([12], 6) | {"field.demagnetising": "layers"},
+}
+
+
+@pytest.mark.parametrize("name", long_except(PERIODIC, "film", "slab"))
+def test_the_same_field_of_a_periodic_box_as_on_one_rank(name):
+    case = COLD | timed(1, 1) | {"field.demagnetising": True, "initial.u": [1, 0, 0]} | PERIODIC[name]
+    if "regions.a.where" in case:
+        case["regions.a.saturation_magnetisation"] = 3e5
+
+    def loads(comm):
+        model, _ = llb.load_model(case, comm=comm)
+        x = model.discretisation.positions / 1e-9
+        v = np.exp(1j * np.outer(x @ [0.7, 0.3, 0.2][: x.shape[1]], [1, 2, 3]))
+        wave = Stray(model.body, model.coefficients).of_a_wave((0, 1e8, 0) if name == "layers" else (1e8, 0, 0))
+        return np.concatenate(comm.allgather(wave(v)))[np.lexsort(np.concatenate(comm.allgather(x)).round(6).T)]
+
+    expected = COMM_WORLD.bcast(loads(COMM_SELF) if COMM_WORLD.rank == 0 else None)
+    assert abs(loads(COMM_WORLD) - expected).max() < 1e-9 * abs(expected).max()
