@@ -31,7 +31,7 @@ from .section import DirectionField, Section, Vector
 from .sections import Exact, Hysteresis, Mesh, Output, Probe, Relax, Scheme, Time
 from .settings import SECTIONS, WITH_NAMES, Settings, keys_of
 from .stages import stage_keys
-from .sublattices import MAGNETIC, TITLE, Sublattice
+from .sublattices import MAGNETIC, SHARED, TITLE, Sublattice
 from .table import Table
 from .text import MAX_FILE_BYTES
 from .thermal_laws import ANISOTROPY
@@ -499,7 +499,8 @@ def _region(prefix: str, values: dict[str, Any], settings: Settings) -> Region:
     region = None
     for own, keys in reversed(pair):
         medium = _section(Sublattice, own | {"enabled": True}, given)
-        region = Region.model_construct(None, name=name, medium=medium, given_as=keys, second=region, **traits)
+        given_as = {setting: key for setting, key in keys.items() if setting not in SHARED}
+        region = Region.model_construct(None, name=name, medium=medium, given_as=given_as, second=region, **traits)
     assert region
     return region
 

@@ -20,7 +20,7 @@ from .methods import TIMELESS
 from .pairing import pair_rules
 from .sections import MAX_FIELDS
 from .settings import Settings, Unreadable, missing
-from .transport_rules import oersted, read_out, spin_transport, spins_of_each_medium
+from .transport_rules import oersted, read_out, spin_transport
 from .values import LAYERS, formula, listed
 
 MAX_STEPS = 10**12
@@ -59,7 +59,7 @@ def apply_rules(settings: Settings, dimension: int | None) -> list[str]:
     rules += [physical_rules.temperature, physical_rules.current, physical_rules.heat, _start, _probes, choose_scheme]
     rules += [physical_rules.sections, physical_rules.exchange, measured_keys, _loop, _modes, _one_analysis]
     rules += [grain_rules, track_rules, interface_rules, physical_rules.region_columns, pair_rules]
-    rules += [read_out, spin_transport, spins_of_each_medium, _times, _steps, _adaptive]
+    rules += [read_out, spin_transport, _times, _steps, _adaptive]
     late = (
         [rule(settings, dimension) for rule in (_fit, physical_rules.dimensions, _waves, oersted)] if dimension else []
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .material import MAGNETORESISTIVE
+from .regions import Region
 from .settings import Settings
 
 
@@ -50,27 +51,27 @@ def spin_transport(s: Settings) -> Iterator[str]:
         )
 
 
-def spins_of_each_medium(s: Settings) -> Iterator[str]:
-    if "spin_transport" not in s.sections or s.medium != "material":
+def spin_mistakes(region: Region) -> Iterator[str]:
+    """For [spin_transport]. Only the mesh shows whether `[material]` has cells of its own, so it is asked late."""
+    medium = region.medium
+    carries_spin = region.conducting and region.tmr is None
+    where = f"the region {region.name}" if region.name else "the cells of no region"
+    mixing = medium.mixing_conductance or (0.0,)
+    if carries_spin and not medium.spin_diffusion_length:
+        yield f"{region.key('spin_diffusion_length')}: is missing, and [spin_transport] needs it in {where}"
+    if mixing[0] < 0:
+        yield f"{region.key('mixing_conductance')}: its real part must not be negative, or the face would give off spin"
+    if not (carries_spin and region.magnetic):
         return
-    for prefix, medium in s.media().items():
-        carries_spin = medium["conducting"] and medium["tmr"] is None
-        mixing = medium["mixing_conductance"] or (0.0,)
-        if carries_spin and not medium["spin_diffusion_length"]:
-            yield f"{prefix}spin_diffusion_length: is missing, and needed in each conductor for [spin_transport]"
-        if mixing[0] < 0:
-            yield f"{prefix}mixing_conductance: its real part must not be negative, or the face would give off spin"
-        if not (carries_spin and medium["magnetic"]):
-            continue
-        if not (medium["spin_precession_length"] or medium["spin_dephasing_length"]):
-            yield (
-                f"{prefix}spin_dephasing_length: is missing. A conducting magnet needs it or spin_precession_length, "
-                "or it would feel no torque"
-            )
-        if any(mixing):
-            yield (
-                f"{prefix}mixing_conductance: would count the torque twice, since a conducting magnet absorbs spin by "
-                "its lengths. Give it only in a region with conducting = false"
-            )
-        if abs(medium["polarisation"] or 0.0) == 1:
-            yield f"{prefix}polarisation: must lie strictly between -1 and 1 for [spin_transport]"
+    if not (medium.spin_precession_length or medium.spin_dephasing_length):
+        yield (
+            f"{region.key('spin_dephasing_length')}: is missing in {where}. A conducting magnet needs it or "
+            "spin_precession_length, or it would feel no torque"
+        )
+    if any(mixing):
+        yield (
+            f"{region.key('mixing_conductance')}: would count the torque twice in {where}, since a conducting magnet "
+            "absorbs spin by its lengths. It is for a region with conducting = false"
+        )
+    if abs(medium.polarisation or 0.0) == 1:
+        yield f"{region.key('polarisation')}: must lie strictly between -1 and 1 for [spin_transport]"

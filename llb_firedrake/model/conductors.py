@@ -1,6 +1,7 @@
 """A body's coefficients for the transport of charge and spin, on its whole mesh."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import firedrake as fd
 import numpy as np
@@ -8,6 +9,8 @@ from ufl.core.expr import Expr
 
 from ..assembly import Discretisation
 from ..case import Case
+from ..case.messages import refusal
+from ..case.transport_rules import spin_mistakes
 from ..meshing.facets import Facets, facet_corners
 from ..parallel import maxima
 from ..physics.transport import Conductor
@@ -22,6 +25,9 @@ class Conductors:
     """
 
     def __init__(self, case: Case, whole: Discretisation) -> None:
+        present = compress(case.regions, whole.regions.cells) if case.spin_transport else ()
+        if mistakes := [mistake for region in present for mistake in spin_mistakes(region)]:
+            raise refusal("the case", mistakes)
         self._case = case
         self._regions = regions = whole.regions
         self._sites = sites = regions.sites(1)

@@ -23,7 +23,7 @@ class Course:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.means = leading_means(run)
+        self.means = _means_of_the_free_layer(run) or leading_means(run)
         self.stages: list[Stage] = []
         is_broken = True
         for number, stage in enumerate(stages_of(run)):
@@ -135,3 +135,14 @@ def _draw_temperatures(axes: Axes, course: Course) -> None:
 def _plot(axes: Axes, course: Course, values: np.ndarray, colour: str, width: float, label: str = "") -> None:
     t, y = decimate(course.t / course.time.size, values)
     axes.plot(t, y, color=colour, linewidth=width, label=label, marker="." * (len(t) < 30))
+
+
+def _means_of_the_free_layer(run: Run) -> tuple[str, ...]:
+    """In a spin valve or a junction, those of the one named magnet that is not frozen."""
+    case = run.case.stages[-1]
+    magnets = [region for region in case.regions[1:] if region.magnetic]
+    free = [region.name for region in magnets if not region.frozen]
+    if not (case.has_magnetoresistance and len(free) == 1 < len(magnets)) or has_sublattices(run):
+        return ()
+    columns = tuple(f"u{axis}_mean_{free[0]}" for axis in "xyz")
+    return columns if columns[0] in run.table else ()

@@ -33,6 +33,7 @@ LABELS = {
     "step_share": r"step_share $\theta$",
     "first_order_share": "first_order_share $s$",
     "energy_zeeman": "Zeeman energy",
+    "probe_resistance": "resistance between the probes",
     "energy_oersted": "Oersted field's energy",
     "energy_dmi": "DMI energy",
     "energy_demagnetising": "stray field energy",

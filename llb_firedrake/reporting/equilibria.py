@@ -22,7 +22,7 @@ CAPTION = "Hysteresis. The field falls along the solid line, and rises along the
 
 
 def draw_loops(loops: dict[str, Loop], colours: Sequence[Any] = ()) -> Figure:
-    """The mean of u along the field. Beside it stand the resistance and the probes' potentials, if they change."""
+    """The mean of u along the field. Beside it stand the resistances, if they change."""
     columns = dict.fromkeys(column for loop in loops.values() for column in ("u_along_field", *loop.read_out))
     figure, grid = panels(len(columns), widest=3)
     if len(columns) == 1:

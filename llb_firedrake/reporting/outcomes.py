@@ -114,12 +114,15 @@ def _with_resistance(course: Course, outcome: Outcome) -> Outcome:
     """Where it follows u, it is what a laboratory would see."""
     if not course.stages[-1].case.has_magnetoresistance:
         return outcome
-    values = course["resistance"][np.isfinite(course["resistance"])]
-    if abs(values[-1] - values[0]) <= max(STILL * values[0], 0.1 * np.ptp(values)):
+    names = [name for name in ("resistance", "probe_resistance") if name in course.run.table]
+    known = {name: course[name][np.isfinite(course[name])] for name in names}
+    column = max(names, key=lambda name: np.ptp(known[name]) / (abs(known[name]).max() or 1.0))
+    values = known[column]
+    if abs(values[-1] - values[0]) <= max(STILL * known["resistance"][0], 0.1 * np.ptp(values)):
         return outcome
-    clause = f"{outcome.clause}. The resistance goes {from_to(values[0], values[-1], course.unit('resistance'))}"
-    columns = (*outcome.columns[:1], "resistance", "current")
-    return Outcome(clause, columns, partial(draw_curves, {"": course.run}, columns))
+    change = sentence(f"{name_of(column)} goes {from_to(values[0], values[-1], course.unit(column))}")
+    columns = (*outcome.columns[:1], column, "current", *["temperature"] * (course.temperature_range > 1))
+    return Outcome(f"{outcome.clause}. {change[:-1]}", columns, partial(draw_curves, {"": course.run}, columns))
 
 
 def relaxed_energies(run: Run) -> tuple[dict[str, float], Unit]:

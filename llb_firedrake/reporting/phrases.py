@@ -18,6 +18,7 @@ NAMES = {  # by the pattern of a column
     "temperature_max": "the highest temperature",
     "energy(?:_si)?": "the energy",
     "(current|voltage|resistance|coercivity|remanence)": "the {}",
+    "probe_resistance": "the resistance between the probes",
     "lowest_frequency": "the lowest frequency",
     "line_width": "the line width",
     "barrier_joules": "the energy barrier",

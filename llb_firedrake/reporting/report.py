@@ -41,7 +41,7 @@ CURVES: Figures = {
     "track": ("The track, as it would be read at each time.", ("track_.+",)),
     "probes": ("The probes.", ("(wall|skyrmion|mean)_.+",)),
     "temperature": ("The temperature.", ("temperature", "temperature_max", "lattice_temperature", "heat_stored")),
-    "circuit": ("The current between the contacts.", ("current", "voltage", "power", "resistance")),
+    "circuit": ("The current between the contacts.", ("current", "voltage", "power", "(probe_)?resistance")),
     "energy": ("The energy.", ("energy", "energy_si")),
     "energy-parts": ("The parts of the energy that are not zero.", ("energy_(?!si$|joules$).+",)),
     "norms": ("The norms.", ("norm_max", "norm_l2", "seminorm_h1")),
@@ -222,7 +222,7 @@ def _add_stages(page: Page, runs: dict[str, Run]) -> None:
 def _add_last_probes(page: Page, runs: dict[str, Run]) -> None:
     """For runs that have no curves against time."""
     pattern = r"(wall|skyrmion|mean)_.+|\w+_at_[^.]+|temperature_mean_.+|u[xyz](_[ab])?_mean(_.+)?"
-    pattern += "|reversed_share|resistance"
+    pattern += "|reversed_share|(probe_)?resistance"
     names = dict.fromkeys(name for run in runs.values() for name in run.table if re.fullmatch(pattern, name))
     rows = []
     for name in names:

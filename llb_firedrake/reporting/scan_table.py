@@ -19,7 +19,7 @@ TELLING = (
     "coercivity", "remanence", "barrier_over_kt", "barrier(_si)?", "barrier_back(_si)?", "lowest_frequency",
     "line_width", "growth_rate", "t", "reversed_share", "(mean|wall|skyrmion)_.+", "peak_frequency",
     "u[xyz]_a_mean", "u[xyz]_b_mean", "u[xyz]_mean", "norm_max", "temperature(_max)?",
-    "energy_si", "energy", "resistance", "current|voltage", r"potential_at_[^.]+",
+    "energy_si", "energy", "(probe_)?resistance", "current|voltage", r"potential_at_[^.]+",
     "u[xyz]_mean_.+", r"(u[xyz]|temperature)_at_[^.]+", "error_(l2|h1)",
 )  # fmt: skip
 OF_A_WHOLE_RUN = (

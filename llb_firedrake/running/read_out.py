@@ -29,9 +29,15 @@ class ReadOut:
         if model.conduction:
             columns["resistance"] = 1 / model.conduction.reading(state.u).conductance
         if model.conduction and self._interpolation is not None:
-            rows = sums(model.comm, self._interpolation @ self._potentials(state)).tolist()
-            for name, row in zip(self._points, rows, strict=True):
-                columns |= {f"{quantity}_at_{name}": value for quantity, value in zip(AT_POINTS, row, strict=False)}
+            solution = model.body.cut.from_vertices(model.conduction.reading(state.u).solution)
+            for_a_volt = dict(zip(self._points, sums(model.comm, self._interpolation @ solution), strict=True))
+            voltage = self._voltage(state)
+            for name, values in for_a_volt.items():
+                named = zip(AT_POINTS, (voltage * values).tolist(), strict=False)
+                columns |= {f"{quantity}_at_{name}": value for quantity, value in named}
+            points = [for_a_volt[name][0] for name, probe in model.case.probes.items() if probe.point]
+            if len(points) > 1:
+                columns["probe_resistance"] = float(points[0] - points[1]) * columns["resistance"]
         if model.oersted and self._points:
             rows = (self._oersted_patterns @ model.oersted.amplitudes(state.t)).tolist()
             for name, row in zip(self._points, rows, strict=True):
@@ -44,9 +50,10 @@ class ReadOut:
         conduction = model.conduction
         if not (conduction and model.case.output.transport):
             return {}
-        potentials = self._potentials(state)
+        reading, voltage = conduction.reading(state.u), self._voltage(state)
+        potentials = voltage * model.body.cut.from_vertices(reading.solution)
         sites = model.body.cut.whole.regions.sites(model.discretisation.degree)
-        in_cells = self._voltage(state) * conduction.cell_densities(conduction.reading(state.u))
+        in_cells = voltage * conduction.cell_densities(reading)
         means = np.column_stack([sites.from_cells(part[:, None]) / sites.from_cells(1.0) for part in in_cells.T])
         fields = {"potential": potentials[:, 0], "current_density": means[model.body.cut.whole_sites]}
         return fields | ({"spin_accumulation": potentials[:, 1:]} if model.case.spin_transport else {})
@@ -61,12 +68,6 @@ class ReadOut:
         assert conduction
         circuit = conduction.circuit
         return circuit.drive(state.t) * circuit.flow_at(conduction.reading(state.u).conductance).voltage
-
-    def _potentials(self, state: State) -> np.ndarray:
-        """V, and s if there is one, at the sites of u."""
-        assert self._model.conduction
-        solution = self._model.conduction.reading(state.u).solution
-        return self._voltage(state) * self._model.body.cut.from_vertices(solution)
 
 
 def assess_current(model: Model, found: Findings) -> None:

@@ -1,6 +1,5 @@
 """The hysteresis loops in a stored run's table, with their coercive fields and their remanence."""
 
-import re
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..storage.stored import Run
 from .stages import Stage, stages_of
 
-UNCHANGED = 1e-9  # of a column's size
+UNCHANGED = 1e-9  # of the resistance
 COMPENSATED = 1e-5  # of the largest mean of u. A smaller one has only the sign that relaxing has left it with
 
 
@@ -34,9 +33,9 @@ class Loop(NamedTuple):
 
     @property
     def read_out(self) -> list[str]:
-        """Those of the resistance and the probes' potentials that change."""
-        names = [name for name in self.run.table if re.fullmatch(r"resistance|potential_at_[^.]+", name)]
-        return [name for name in names if np.ptp(self.column(name)) > UNCHANGED * abs(self.column(name)).max()]
+        """Those of the resistances that change."""
+        least = UNCHANGED * self.column("resistance").max()
+        return [name for name in ("resistance", "probe_resistance") if np.ptp(self.column(name)) > least]
 
     @property
     def _clean_u(self) -> np.ndarray:

@@ -4,8 +4,9 @@ import firedrake as fd
 import numpy as np
 import pytest
 from samples import BOLTZMANN, COLD, MU0, NM, PS
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 from scipy.signal import find_peaks
+from scipy.special import exprel
 from support import DATA, means
 
 import llb_firedrake as llb
@@ -301,3 +302,45 @@ def test_antiferromagnetic_wall_has_the_speed_of_its_closed_form(run, outside):
     table = run("antiferromagnetic-wall", {"output.fields_every": 0}).table
     speed = np.polyfit(table["t"][-50:], table["wall_position"][-50:], 1)[0]
     outside("antiferromagnetic-wall: m/s", speed, 2319, rel=3e-3, source=THEORY)
+
+
+@pytest.mark.long
+def test_spin_valve_ends_with_the_resistance_of_opposed_layers(run):
+    result = run("spin-valve")
+    table = result.table
+    assert table["uz_mean_free"][-1] == pytest.approx(-1, abs=1e-3)
+    assert table["resistance"][-1] / table["resistance"][0] == pytest.approx(1.105, abs=0.002)
+    page = llb.report(result.folder).read_text()
+    assert "The magnetisation switches at t = 5" in page and "The resistance goes from 738 mΩ to 815 mΩ" in page
+    assert run("spin-valve", {"current.total": "-3 mA", "time.end": "0.5 ns"}).table["uz_mean_free"][-1] > 0.999
+
+
+@pytest.mark.long
+def test_hall_bar_switches_only_with_its_field(run):
+    table = run("hall-bar", {"output.fields_every": 0}).table
+    assert table["uz_mean"][-1] < -0.7 and table["temperature"].max() == pytest.approx(405, abs=5)
+    assert table["probe_resistance"][[0, -1]] == pytest.approx([-0.33, 0.31], abs=0.01)
+    other = run("hall-bar", {"field.applied": ["50 mT", 0, 0], "initial.u": [0.2, 0, 1], "time.end": "300 ps"}).table
+    assert other["uz_mean"][-1] > 0.5
+
+
+def best_stripes(A=1e-11, K=4.5e5, Ms=8e5, d=12 * NM):
+    """The period of straight stripes with Bloch walls that has the least energy, among walls of any width."""
+
+    def energy(sizes):
+        period, width = sizes * NM
+        x = (np.arange(512) + 0.5) * period / 512
+        u_z = np.tanh(period / (2 * np.pi * width) * np.sin(2 * np.pi * x / period))
+        turning = np.gradient(np.arccos(u_z), x)
+        p = exprel(-2 * np.pi * d * abs(np.fft.fftfreq(512, period / 512)))
+        return np.mean(A * turning**2 - K * u_z**2) + MU0 * Ms**2 / 2 * p @ abs(np.fft.fft(u_z) / 512) ** 2
+
+    return minimize(energy, [150, 8], method="Nelder-Mead").x[0] * NM
+
+
+@pytest.mark.long
+def test_stripe_domains_have_the_period_of_the_least_energy(run, outside):
+    u = run("stripe-domains", {"output.fields_every": 0}).field()
+    u_z, side = u[2], 512 * NM
+    walls = fd.assemble(fd.sqrt(fd.dot(fd.grad(u_z), fd.grad(u_z))) * fd.dx) / 2  # their length
+    outside("stripe-domains: the period, nm", 2 * side**2 / walls / NM, best_stripes() / NM, rel=0.15, source=THEORY)

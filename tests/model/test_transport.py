@@ -142,6 +142,8 @@ def test_the_anomalous_hall_voltage(run, outside):
     table = run(case | {"material.anomalous_hall_angle": 0.05}).table
     ours = table["potential_at_a"][0] - table["potential_at_b"][0]
     outside("the anomalous Hall voltage", ours, 0.05 * 0.8 * 1.5e-7 * J * AREA / (100 * NM), rel=1e-4, source=THEORY)
+    without_a_current = run(case | {"material.anomalous_hall_angle": 0.05, "current.total": 0}).table
+    assert without_a_current["probe_resistance"][0] == pytest.approx(ours / (J * AREA), rel=1e-9)
 
 
 def junction(second, dimension=1):

@@ -30,6 +30,7 @@ DISSIPATIVE = {"scheme.name": "dissipative"}
         ("laser", 2, {}),
         long("noise", 3, {}),
         long("stages", 1, {}),
+        long("spins", 2, {}),
         long("laser", 3, DISSIPATIVE),
         long("crossing", 2, DISSIPATIVE),
     ],
