@@ -1,7 +1,7 @@
 """Prolongations for a scalar matrix of diffusion, whose cells may be flat and whose coefficient may jump.
 
-PETSc smooths its aggregates with the whole matrix, which fills the coarse levels of a flat mesh. So each level is made
-from the strong entries alone.
+PETSc would smooth its aggregates with the whole matrix, which fills the coarse levels of a flat mesh. Here only the
+strong entries smooth them.
 """
 
 import numpy as np
@@ -15,9 +15,10 @@ from .multigrid import COARSEST
 from .options import Options, underneath
 
 STRONG = 0.2  # of the geometric mean of the largest entries beside the diagonal in the two rows
+DAMPING = 2 / 3  # of the Jacobi step that smooths an aggregate
 ONE_LEVEL: Options = {
     "pc_gamg_aggressive_coarsening": 1,
-    "pc_gamg_esteig_ksp_type": "cg",
+    "pc_gamg_agg_nsmooths": 0,
     "mg_coarse_pc_type": "none",
     "mg_levels_ksp_type": "richardson",
 }
@@ -28,9 +29,13 @@ def aggregated(matrix: PETSc.Mat, components: int) -> list[PETSc.Mat]:
     comm = matrix.comm.tompi4py()
     prolongations = []
     while matrix.size[0] > COARSEST:
-        prolongation = _one_level(_strong_part(matrix))
-        if prolongation is None:
+        strong = _strong_part(matrix)
+        aggregates = _aggregates(strong)
+        if aggregates is None:
             break
+        prolongation = strong.matMult(aggregates)
+        prolongation.diagonalScale(-DAMPING / strong.getDiagonal())
+        prolongation.axpy(1.0, aggregates)
         prolongations.append(from_rows(local_rows(prolongation), prolongation.getLocalSize()[1], comm, components))
         matrix = matrix.ptap(prolongation)
     return prolongations
@@ -58,8 +63,8 @@ def _strong_part(matrix: PETSc.Mat) -> PETSc.Mat:
     return strong
 
 
-def _one_level(matrix: PETSc.Mat) -> PETSc.Mat | None:
-    """None if nothing is left to coarsen."""
+def _aggregates(matrix: PETSc.Mat) -> PETSc.Mat | None:
+    """A column of ones for each, so that a constant is constant on every level. None if there are none."""
     name = "the coarsening for multigrid"
     prefix = "aggregation_"
     pc = PETSc.PC().create(matrix.comm)
@@ -69,4 +74,7 @@ def _one_level(matrix: PETSc.Mat) -> PETSc.Mat | None:
     configure(pc, name, prefix, ONE_LEVEL)
     with underneath(ONE_LEVEL, prefix), explained_errors(name):
         pc.setUp()
-    return pc.getMGInterpolation(1) if pc.getMGLevels() > 1 else None
+    if pc.getMGLevels() == 1:
+        return None
+    normalised = pc.getMGInterpolation(1)
+    return from_rows(1.0 * (local_rows(normalised) != 0), normalised.getLocalSize()[1], matrix.comm.tompi4py())

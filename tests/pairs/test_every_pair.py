@@ -142,7 +142,8 @@ def test_the_length_of_u_keeps_its_bound(result_of, features):
         assert lengths == pytest.approx(1, abs=1e-12)
     else:  # the fields lengthen u beyond 0.802 by a little, and so does noise
         longest = max(lengths[0], 0.802 * (features["model"] == "below-Tc"))
-        assert 0 < lengths.max() <= longest + (0.05 if has(features, "noise") else 0.01)
+        noise = 0.07 if features["dimension"] == "3" else 0.05  # a block's corners stand for very little volume
+        assert 0 < lengths.max() <= longest + (noise if has(features, "noise") else 0.01)
 
 
 @cases(lambda features: not has(features, "noise"))
