@@ -246,7 +246,9 @@ NEEDS = [
         lambda stage: not stage.spin_transport,
         "nonadiabaticity nonadiabaticity_form g_factor",
     ),
-    Need("a current density", lambda stage: _has_density(stage) or bool(stage.spin_transport), "polarisation g_factor"),
+    Need(
+        "a current density", lambda stage: _has_density(stage) or stage.has_magnetoresistance, "polarisation g_factor"
+    ),
     Need("contacts", _has_contacts, " ".join([*MAGNETORESISTIVE, "tmr", "output.transport"])),
     Need("[spin_transport]", lambda stage: bool(stage.spin_transport), " ".join(OF_SPINS)),
     Need("contacts or Joule heat", _has_resistance, "resistivity"),

@@ -141,8 +141,9 @@ def current(s: Settings) -> Iterator[str]:
     if sources := s.given("current.density", "current.contacts"):
         conductors = {prefix: medium for prefix, medium in s.media().items() if medium["conducting"]}
         magnets = {prefix: medium for prefix, medium in s.magnets().items() if medium["conducting"]}
+        drift = f"to turn {sources[0]} into the drift speed of the Zhang-Li torque"
         yield from _lacking(
-            magnets, "polarisation", f"to turn {sources[0]} into the drift speed of the Zhang-Li torque"
+            magnets, "polarisation", "for [spin_transport]" if "spin_transport" in s.sections else drift
         )
         if s.given("current.contacts"):
             yield from _lacking(conductors, "resistivity", "to find the current between the contacts")

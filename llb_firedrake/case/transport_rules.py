@@ -24,6 +24,8 @@ def read_out(s: Settings) -> Iterator[str]:
     for prefix in barriers:
         if media[prefix]["magnetic"] or not media[prefix]["conducting"]:
             yield f"{prefix}tmr: a tunnel barrier has magnetic = false, and conducts by its resistivity"
+        elif s.given("current.contacts") and not s.given(prefix + "resistivity"):
+            yield f"{prefix}resistivity: is missing; a tunnel barrier needs its own, which is RA over its thickness"
     if not s.given("current.contacts") or s["scheme.degree"] != 2:
         return
     keys = [f"{prefix}tmr" for prefix in barriers] + ["spin_transport"] * ("spin_transport" in s.sections)

@@ -68,10 +68,25 @@ class Conductors:
             self._tunnelling.dat.data[places[barrier.cells[is_own]]] = barrier.conductivities(u)[is_own]
 
     def warnings(self) -> Iterator[str]:
-        """Of cells that are too thick where a magnet meets a metal, and of a magnet that gets no spin. Collective."""
+        """Collective."""
+        if self._case.spin_transport:
+            yield from self._idle_magnets_and_borrowed_values()
+            yield from self._thick_cells()
+
+    def _idle_magnets_and_borrowed_values(self) -> Iterator[str]:
+        for n, region in enumerate(self._case.regions):
+            if region.magnetic and not (region.conducting or region.frozen or self._mixing_conductances()[n].any()):
+                yield f"regions.{region.name}: feels no torque, since it neither conducts nor has a mixing_conductance"
+            if region.magnetic or not self.spin_conductivity[n] or not self._regions.cells[0]:
+                continue
+            own = region.medium.model_fields_set
+            for name in ("spin_diffusion_length", *["resistivity"] * ("preset" not in own)):
+                if name not in own:
+                    yield f"regions.{region.name}.{name}: is not given, so this metal has the magnet's"
+
+    def _thick_cells(self) -> Iterator[str]:
+        """Where a magnet meets a metal."""
         case, regions = self._case, self._regions
-        if not case.spin_transport:
-            return
         beyond_is_a_magnet = np.append(self._is_magnetic, False)[self._facets.beyond]
         meets = np.where(self._is_magnetic[regions.number, None], self._beyond_is_a_metal(), beyond_is_a_magnet)
         cell, opposite = np.nonzero(meets[: regions.mesh.cell_set.size])
@@ -84,10 +99,9 @@ class Conductors:
             if self.spin_conductivity[n] and thickness > 0.501 * length:
                 yield (
                     f"the mesh is too coarse for {region.key(name)} = {length:.3g} m: where a magnet meets a metal, "
-                    f"cells are up to {thickness:.3g} m thick. Take {rounded_down(length / 2):g} m or less there"
+                    f"cells are up to {thickness:.3g} m thick. Take {rounded_down(length / 2):g} m or less there, "
+                    "and see that the regions' border lies on a plane of the mesh, or it is jagged"
                 )
-            if region.magnetic and not (region.conducting or region.frozen or self._mixing_conductances()[n].any()):
-                yield f"regions.{region.name}: feels no torque, since it neither conducts nor has a mixing_conductance"
 
     def _values(self, name: str) -> np.ndarray:
         return np.array([getattr(region.medium, name) or 0.0 for region in self._case.regions])

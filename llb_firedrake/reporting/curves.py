@@ -72,6 +72,7 @@ NAMED = {  # by pattern
     "wall_(.+)": "domain wall {}",
     "skyrmion_number_(.+)": "skyrmion number {}",
 }
+OF_ONE_SIZE = ("oersted_[xyz]_at_.+", "s[xyz]_at_.+", "(probe_)?resistance")  # beside the largest, some are rounding
 SHADES = ("#fdeedd", "#e2edf8", "#e5f3e0", "#f3e6f3", "#fbf8d6", "#ececec", "#fbe2e2", "#dff4f2")
 DASHES = ("-", (0, (5, 1.5)), (0, (4, 1, 1, 1)))  # so that curves which coincide can still be seen
 
@@ -122,7 +123,12 @@ def draw_curves(runs: dict[str, Run], columns: Sequence[str]) -> Figure:
 def _curve(run: Run, column: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if column.endswith("_iterations") and "torque" in run.table:  # not those of a relaxation
         rows = rows[np.isnan(run.table["torque"][rows])]
-    return decimate(run.table["t"][rows], run.table[column][rows])
+    values = run.table[column][rows]
+    for pattern in OF_ONE_SIZE:
+        if re.fullmatch(pattern, column):
+            size = max(np.nanmax(abs(run.table[name])) for name in run.table if re.fullmatch(pattern, name))
+            values = np.where(abs(values) < 1e-9 * size, 0.0, values)
+    return decimate(run.table["t"][rows], values)
 
 
 def _scale(axes: Axes, column: str, values: np.ndarray, runs: list[Run]) -> None:

@@ -35,7 +35,7 @@ class ReadOut:
             for name, values in for_a_volt.items():
                 named = zip(AT_POINTS, (voltage * values).tolist(), strict=False)
                 columns |= {f"{quantity}_at_{name}": value for quantity, value in named}
-            points = [for_a_volt[name][0] for name, probe in model.case.probes.items() if probe.point]
+            points = [for_a_volt[name][0] for name in self._terminals]
             if len(points) > 1:
                 columns["probe_resistance"] = float(points[0] - points[1]) * columns["resistance"]
         if model.oersted and self._points:
@@ -57,6 +57,18 @@ class ReadOut:
         means = np.column_stack([sites.from_cells(part[:, None]) / sites.from_cells(1.0) for part in in_cells.T])
         fields = {"potential": potentials[:, 0], "current_density": means[model.body.cut.whole_sites]}
         return fields | ({"spin_accumulation": potentials[:, 1:]} if model.case.spin_transport else {})
+
+    @cached_property
+    def _terminals(self) -> list[str]:
+        """The point probes that lie in a conductor or on one."""
+        model = self._model
+        assert self._interpolation is not None
+        sites = model.body.cut.whole.regions.sites(1)
+        conducts = np.array([region.conducting for region in model.case.regions])[sites.region]
+        is_conductor = np.bincount(sites.node, conducts, sites.scalars.node_set.total_size) > 0
+        shares = sums(model.comm, self._interpolation @ model.body.cut.from_vertices(1.0 * is_conductor))
+        probes = model.case.probes
+        return [name for name, share in zip(self._points, shares, strict=True) if name in probes and share > 1 - 1e-6]
 
     @cached_property
     def _oersted_patterns(self) -> np.ndarray:
@@ -93,6 +105,12 @@ def current_lines(model: Model) -> Lines:
         if conduction.method:
             lines["resistance"] += " by the resistivities alone; the run's follows u"
             lines["spin transport" if model.case.spin_transport else "magnetoresistance"] = conduction.method
+    regions = model.discretisation.regions
+    for region, cells in zip(model.case.regions, regions.cells, strict=True) if model.case.spin_transport else ():
+        if cells and region.conducting and region.tmr is None:
+            medium = region.medium
+            values = f"resistivity {medium.resistivity:g} ohm m, l_sf {medium.spin_diffusion_length:g} m"
+            lines[f"spins in {region.name or 'the rest'}"] = f"{values}, Hall angle {medium.spin_hall_angle or 0:g}"
     if model.oersted:
         peak = model.drives.peak_oersted_field
         lines["Oersted field"] = f"up to {peak:.4g} A/m ({1e3 * MU0 * peak:.3g} mT) in the magnets"

@@ -109,6 +109,7 @@ INSULATOR = SPINS | FILM | {"material.spin_hall_angle": 0.5, "regions.end.where"
 INSULATOR |= {"regions.end.conducting": False, "regions.first.where": "y < 2 nm", "regions.first.frozen": None}
 INSULATOR |= {"regions.first.magnetic": False}
 BARRIER = SENSING | {"regions.end.where": "2 nm < x < 4 nm", "regions.end.magnetic": False}
+BARRIER |= {"regions.end.resistivity": 1e-5}
 
 ROWS = {
     "field.oersted": Row(True, OERSTED),

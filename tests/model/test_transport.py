@@ -258,6 +258,7 @@ LOOP = {"time": None, "hysteresis.field": 1e5, "hysteresis.direction": [0, 0, 1]
         ({"scheme.degree": 2}, "spin_transport: needs scheme.degree = 1"),
         ({"regions.free.tmr": 1}, "regions.free.tmr: a tunnel barrier has magnetic = false"),
         ({"regions.spacer.tmr": 1, "regions.free.magnetic": False}, "must part two magnets, but it touches 1"),
+        ({"regions.spacer.tmr": 1, "regions.spacer.resistivity": None}, "a tunnel barrier needs its own"),
         (LOOP, "spin_transport: a loop cannot take its torque"),
         (
             LOOP | {"spin_transport": None, "material.amr": 0.1, "current.voltage": 1},
@@ -268,3 +269,21 @@ LOOP = {"time": None, "hysteresis.field": 1e5, "hysteresis.direction": [0, 0, 1]
 def test_what_is_refused(keys, cause):
     with pytest.raises(llb.InputError, match=cause):
         llb.check(valve([1, 0, 0], 9) | ONE_STEP, overrides=keys)
+
+
+def test_a_metal_with_the_magnets_values_gets_a_warning(caplog):
+    lines = llb.check(valve([1, 0, 0], 90) | ONE_STEP, overrides={"regions.spacer.spin_diffusion_length": None})
+    assert "regions.spacer.spin_diffusion_length: is not given, so this metal has the magnet's" in caplog.text
+    assert "l_sf 5e-09 m" in lines["spins in spacer"]
+
+
+@pytest.mark.long
+def test_the_spin_hall_magnetoresistance_between_two_probes_in_the_metal(run, outside):
+    """The formula of Chen and others holds to the order θ². The first probe lies in the insulator, and is passed over."""
+    places = {"top": [1500, 4], "a": [1000, 0], "b": [2000, 3]}
+    case = hall_bar([5e14]) | ONE_STEP | {f"probes.{name}.point": np.multiply(x, NM) for name, x in places.items()}
+    along, across = (run(case | {"initial.u": u}).table["probe_resistance"][0] for u in ([1, 0, 0], [0, 0, 1]))
+    g = 2 * 5e14 * 2e-7 * 1.5 * NM
+    expected = 0.1**2 * 1.5 / 3 * np.tanh(1) ** 2 * g / (1 + g / np.tanh(2))
+    assert across == pytest.approx(2e-7 * 1000 / (3 * 100 * NM), rel=0.01)
+    outside("the spin Hall magnetoresistance", along / across - 1, expected, rel=0.02, source=THEORY)

@@ -314,7 +314,7 @@ def _transport(features, frame):
         keys |= {"material.amr": 0.2, "material.anomalous_hall_angle": 0.1, "output.transport": True}
     if features["current"] == "read-out" and features["body"] == "box" and features["interface"] != "touching":
         keys |= {"regions.barrier.where": f"-2 nm < {frame.x} < 0", "regions.barrier.magnetic": False}
-        keys["regions.barrier.tmr"] = 1
+        keys |= {"regions.barrier.tmr": 1, "regions.barrier.resistivity": 7e-8}
     if features["current"] == "spins":
         keys |= {"spin_transport.enabled": True, "material.spin_diffusion_length": 8 * NM}
         keys |= {"material.spin_precession_length": PRECESSION_LENGTH, "material.spin_hall_angle": 0.2}
