@@ -16,6 +16,7 @@ STRAY_SHARE = 0.25  # between what a film's two components feel
 TOLERANCE = 1e-6  # the eigenvalues come from J and F themselves, so their error is about its square
 MOST_NEWTON_STEPS = 100
 LONGEST_STEP = 0.2  # of max|u|
+ROUNDING = 1e-12  # of max|u|: a step that changes nothing but the last digits
 
 
 class Resolvent:
@@ -76,6 +77,11 @@ class Resolvent:
             if distance > reach * size:
                 return False
             set_vectors(motions.u, model.length.moved(u, step / max(longest / (LONGEST_STEP * size), 1.0)))
+        if longest < ROUNDING * size:
+            raise SolverError(
+                f"u is at rest, but rounding leaves a torque of {motions.torque:.2g}, so relax.torque = {tolerance:.3g} "
+                "cannot be met; raise it"
+            )
         return False
 
     def _shifted(self, v: Nodal) -> Nodal:

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from . import baij
 from .by_firedrake import FiredrakeAssembler
 from .discretisation import Discretisation
-from .loops import CompiledForms, Loop
+from .loops import NO_RECORD, CompiledForms, Loop
 from .pattern import Slots, pattern_rows, places_in, with_links
 
 
@@ -44,6 +44,13 @@ class VectorAssembler:
         self._compiled = CompiledForms(discretisation, [form])
         (left,) = self._compiled.left
         self._rest = None if left is None else FiredrakeAssembler(left)
+        self.loops = self._compiled.loops
+        self.is_compiled = left is None  # wholly
+
+    def records(self) -> list[np.ndarray]:
+        """Of the loops over sites and over cells."""
+        loops = (self._compiled.sites, self._compiled.cells)
+        return [loop.record(split=self._owned_nodes) if loop else NO_RECORD for loop in loops]
 
     def __call__(self, out: PETSc.Vec) -> PETSc.Vec:
         out.zeroEntries()
@@ -95,6 +102,8 @@ class MatrixAssembler:
         if left is not None:
             self._rest = FiredrakeAssembler(left, mat_type="baij")
             self._rest_matrix = self._rest.allocate()
+        self.loops = self._compiled.loops
+        self.is_compiled = left is None  # wholly
         self.is_diagonal = not (self._compiled.cells or self._rest or links is not None)
 
         narrow = pattern_rows(discretisation, wider)
@@ -147,6 +156,20 @@ class MatrixAssembler:
             rest = self._rest.assemble(tensor=self._rest_matrix).petscmat
             self.matrix.axpy(1.0, rest, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         return self.matrix
+
+    @property
+    def has_steady_cells(self) -> bool:
+        """Whether the loop over cells reads only constants and coefficients."""
+        return self._compiled.cells is None or self._compiled.cells.version() is not None
+
+    def records(self) -> list[np.ndarray]:
+        """Of the loops over cells and over sites."""
+        cells = self._compiled.cells
+        sites = self._compiled.sites
+        return [
+            cells.record(self._slots.of_cells, self._slots.split) if cells else NO_RECORD,
+            sites.record(self._site_slots, self._slots.split) if sites else NO_RECORD,
+        ]
 
     def _fill_from_cells(self, arrays: list[np.ndarray], cells: Loop | None) -> None:
         """With lumped mass this part is often the exchange alone, which is kept once it has come twice."""

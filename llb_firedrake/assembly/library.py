@@ -22,6 +22,10 @@ class Library:
     def __init__(self, code: str, comm: MPI.Comm) -> None:
         self._library = load(code, FLAGS, comm)
 
+    def address(self, name: str) -> int:
+        """Of a function, for other C code that is to call it."""
+        return ctypes.cast(getattr(self._library, name), ctypes.c_void_p).value or 0
+
     def __call__(self, name: str, *arguments: Argument) -> float:
         """Arrays go as pointers and floats as doubles. The result has a meaning if the function gives a double."""
         return self.bound(name)(*arguments)

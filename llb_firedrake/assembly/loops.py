@@ -11,6 +11,7 @@ from .discretisation import Discretisation
 from .kernels import SiteSource, Source
 from .library import Library, switched_off, try_to_build
 
+NO_RECORD = np.zeros(9, np.uintp)  # that of a loop which is absent
 MakesSource = Callable[[Sequence[Sequence[ufl.Integral]], int, fd.FunctionSpace], Source]
 
 
@@ -27,9 +28,15 @@ class Loop:
         maps = {inputs.field(field).element: self._places_in(discretisation, field) for field in inputs.fields}
         maps[0] = self._nodes_in(discretisation, discretisation.space)
         self.maps = [maps[element] for element in sorted(maps)]
-        self._map_pointers = _pointers(self.maps)
+        self._map_pointers = pointers(self.maps)
         self._geometry = self._geometry_of(discretisation)
         self._owned = self._count_owned(discretisation)
+        self._has_halo = discretisation.comm.size > 1
+        self._field_pointers = pointers([self._values_of(field) for field in inputs.fields])
+        self._constants = np.zeros(len(inputs.constants))
+        self._arrays = (*self._geometry, self._map_pointers, self._field_pointers, self._constants)
+        self._over_all = library.bound("kernel", len(self.maps[0]), *self._arrays)
+        self._over_owned = library.bound("kernel", self._owned, *self._arrays)
 
     def _nodes_in(self, discretisation: Discretisation, space: fd.FunctionSpace) -> np.ndarray:
         raise NotImplementedError
@@ -52,11 +59,22 @@ class Loop:
         self, out: Sequence[np.ndarray], slots: np.ndarray | None = None, split: int = 0, only_owned: bool = False
     ) -> None:
         """Add to `out`. For a matrix, `slots` and `split` are as in `Slots`; for a vector, `split` counts its nodes."""
-        count = self._owned if only_owned else len(self.maps[0])
-        fields = _pointers([self._values_of(field) for field in self._inputs.fields])
-        constants = np.array(self._inputs.constant_values())
-        inputs = (*self._geometry, self._map_pointers, fields, constants)
-        self._library("kernel", count, *inputs, _pointers(out), slots, split)
+        self.refresh()
+        kernel = self._over_owned if only_owned else self._over_all
+        kernel(pointers(out), slots, split)
+
+    def refresh(self) -> None:
+        """Bring what the kernel reads up to date. The functions' arrays stay in place. Collective."""
+        if self._has_halo:
+            for field in self._inputs.fields:
+                self._values_of(field)
+        self._constants[:] = self._inputs.constant_values()
+
+    def record(self, slots: np.ndarray | None = None, split: int = 0) -> np.ndarray:
+        """The kernel and its arguments, as words for C code that calls it; see schemes/full/compiled_steps.c."""
+        addresses = pointers(self._arrays)
+        of_slots = 0 if slots is None else slots.ctypes.data
+        return np.array([self._library.address("kernel"), len(self.maps[0]), *addresses, of_slots, split], np.uintp)
 
     def version(self) -> list[float] | None:
         """The same for as long as the result stays the same. None if it reads a function that is not ours to watch."""
@@ -106,7 +124,8 @@ class SiteLoop(Loop):
         return len(self._members)
 
 
-def _pointers(arrays: Sequence[np.ndarray]) -> np.ndarray:
+def pointers(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """The addresses of their first entries. The caller keeps the arrays alive."""
     return np.array([array.ctypes.data for array in arrays], np.uintp)
 
 

@@ -38,6 +38,7 @@ class Method:
     full_code: str | None = None  # another class for the full model
     keys: tuple[str, ...] = ()  # that only this method and its like have
     paper_masses: tuple[str, ...] = ("consistent",)  # with any other `scheme.mass`, a scheme needs the full model
+    is_explicit: bool = False  # then it needs the cold limit and lumped mass
     relaxes: bool = False  # whether an analysis always does, with the settings of [relax]
     follows_relax: bool = False  # whether it does so first if the case has [relax]
     products: tuple[str, ...] = ()  # the kinds of file that it writes; see storage/products.py
@@ -69,6 +70,7 @@ SCHEMES = {
         (ALL_BUT_NOISE - {SUBLATTICES}) | {ADAPTIVE_STEPS},
         keys=("scheme.order", *ADAPTIVE_KEYS),
     ),
+    "explicit": Method("full.explicit:Explicit", ALL_BUT_NOISE, paper_masses=(), is_explicit=True),
 }
 
 EVOLVE = Method("evolve:Evolve", WITH_NOISE | {ADAPTIVE_STEPS})
@@ -94,8 +96,8 @@ def schemes_with(key: str) -> list[str]:
 
 
 def schemes_that_take(terms: Collection[str]) -> list[str]:
-    """Their names."""
-    return [name for name, method in SCHEMES.items() if method.takes.issuperset(terms)]
+    """The names of those that take them with any material and elements."""
+    return [name for name, method in SCHEMES.items() if method.takes.issuperset(terms) and not method.is_explicit]
 
 
 def not_taken(takes: Collection[str], terms: Mapping[str, str]) -> dict[str, str]:

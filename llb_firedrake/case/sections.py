@@ -73,8 +73,8 @@ class Scheme(Section):
 
     name: str = setting(
         one_of(*SCHEMES),
-        "`linear`, `nonlinear`, `bdf2`, `midpoint` or `dissipative`. Beyond the paper the default is `bdf2`, or for "
-        "noise `midpoint`.",
+        "`linear`, `nonlinear`, `bdf2`, `midpoint`, `dissipative` or `explicit`. Beyond the paper the default is "
+        "`bdf2`, or for noise `midpoint`.",
         "linear",
     )
     degree: int | None = setting(

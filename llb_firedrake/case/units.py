@@ -53,6 +53,10 @@ SI: dict[str, Dimension] = {
 }
 # pint keeps the Gaussian units in dimensions of their own, which do not convert to SI.
 MAGNETIC_UNITS = ("oersted = 250 / pi * A / m = Oe", "gauss = 1e-4 * T = G", "emu = 1e-3 * J / T")
+# Importing pint takes as long as a small run, so the commonest units do without it.
+PREFIXES = {"": 1.0, "G": 1e9, "M": 1e6, "k": 1e3, "c": 1e-2, "m": 1e-3, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+PREFIXED = {"m": "cmn", "s": "npf", "Hz": "G", "K": "", "T": "m", "A": "Mkm", "V": "m", "J": "Mkmp", "W": ""}
+COMMON = {p + unit: (PREFIXES[p], SI[unit]) for unit, prefixes in PREFIXED.items() for p in ("", *prefixes)}
 SPELLINGS = {"muB": "mu_B", "μB": "mu_B", "μ_B": "mu_B"}
 
 
@@ -96,6 +100,11 @@ def look_up(name: str) -> tuple[float, Dimension]:
     """The size in SI and the dimension of a unit such as "nm"."""
     if name in ("deg", "degree", "degrees"):
         return math.pi / 180, ANGLE
+    return COMMON.get(name) or by_pint(name)
+
+
+def by_pint(name: str) -> tuple[float, Dimension]:
+    """The same for any unit that pint knows."""
     registry = _registry()
     spelling = SPELLINGS.get(name, name).replace("Ohm", "ohm")
     try:

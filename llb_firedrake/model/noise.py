@@ -26,6 +26,8 @@ class Kicks(NamedTuple):
 class Noise:
     """A step k has kicks of the variances  2k kB T (α⊥ − α)/μ₀MsV  and  2k kB T α/μ₀MsV,  at a site of volume V."""
 
+    width = 6  # the random numbers of a row in a step
+
     def __init__(self, coefficients: BodyCoefficients) -> None:
         case = coefficients.case
         assert case.noise and case.material
@@ -41,6 +43,7 @@ class Noise:
         self._energies = case.material.energy_scale * case.depth * moments_or_infinity
         self._across = sites.function(3 * count)
         self._any_way = sites.function(3 * count)
+        self.functions = (self._across, self._any_way)  # which `motion` reads
 
     def motion(self, u: Expr) -> Expr:
         """What the kicks that were last applied add to a step, where the magnetisation is u."""
@@ -49,10 +52,20 @@ class Noise:
 
     def draw(self, occasion: int, k: float, temperatures: np.ndarray) -> Kicks:
         """For a step k, at these temperatures of the sites. An occasion always has the same random numbers."""
+        across, any_way = self.deviations(k, temperatures)
+        normals = self._normals(occasion)
+        return Kicks(times(across, normals[:, :3]), times(any_way, normals[:, 3:]))
+
+    def deviations(self, k: float, temperatures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of each component of the two kicks, in each row."""
         variance = self._variance(k, temperatures)
-        normals = self._normals(occasion, 6)
-        alpha = self._at_sites(lambda c: c.alpha)
-        return Kicks(self._transverse(variance, normals[:, :3]), times(np.sqrt(variance * alpha), normals[:, 3:]))
+        excess = self._at_sites(lambda c: np.maximum(c.alpha_perp - c.alpha, 0))
+        return np.sqrt(variance * excess), np.sqrt(variance * self._at_sites(lambda c: c.alpha))
+
+    def normals_ahead(self, first: int, occasions: int) -> np.ndarray:
+        """What `draw` multiplies those by, on so many occasions: [occasion, site, number]. For one sublattice."""
+        (stream,) = self._streams
+        return stream.normals_ahead(self._names, first, occasions, self.width)
 
     def apply(self, kicks: Kicks) -> None:
         """Put them into `motion`."""
@@ -79,15 +92,11 @@ class Noise:
     def _by_site(self, kick: np.ndarray) -> np.ndarray:
         return kick.reshape(-1, 3 * self._count)
 
-    def _normals(self, occasion: int, count: int) -> np.ndarray:
-        return interleaved([stream.normals(self._names, occasion, count) for stream in self._streams])
+    def _normals(self, occasion: int) -> np.ndarray:
+        return interleaved([stream.normals(self._names, occasion, self.width) for stream in self._streams])
 
     def _variance(self, k: float, temperatures: np.ndarray) -> np.ndarray:
         return 2 * k * BOLTZMANN * temperatures.repeat(self._count) / self._energies
-
-    def _transverse(self, variance: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        excess = self._at_sites(lambda c: np.maximum(c.alpha_perp - c.alpha, 0))
-        return times(np.sqrt(variance * excess), normals)
 
 
 class SublatticeNoise(Noise):
@@ -115,8 +124,11 @@ class SublatticeNoise(Noise):
 class TransverseNoise(Noise):
     """Brown's, for the cold limit. The constraint takes away what acts along u."""
 
+    width = 3
+
     def draw(self, occasion: int, k: float, temperatures: np.ndarray) -> Kicks:
-        across = self._transverse(self._variance(k, temperatures), self._normals(occasion, 3))
+        deviation, _ = self.deviations(k, temperatures)
+        across = times(deviation, self._normals(occasion))
         return Kicks(across, np.zeros(across.shape))
 
     def thermal_square(self, thermal: np.ndarray, kappa: np.ndarray) -> np.ndarray | float:

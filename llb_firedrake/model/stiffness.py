@@ -4,9 +4,10 @@ import firedrake as fd
 import numpy as np
 import scipy.sparse
 from firedrake.petsc import PETSc
-from ufl import dot, grad
+from ufl import Measure, dot, grad
 
 from ..assembly.sparse import from_rows, local_rows
+from ..physics.quadrature import Quadrature
 from .model import Model
 
 
@@ -17,17 +18,12 @@ def isotropic_stiffness(model: Model) -> PETSc.Mat:
     """
     discretisation = model.discretisation
     count = model.sublattices
-    v = fd.TrialFunction(discretisation.scalars)
-    chi = fd.TestFunction(discretisation.scalars)
-    parts = []
-    for n, eq in enumerate(model.equation.parts):
-        exchange = eq.weight * eq.sigma + fd.Constant(0.0)
-        rows = local_rows(fd.assemble(exchange * dot(grad(v), grad(chi)) * fd.dx, mat_type="aij").petscmat)
-        if model.coupling:
+    parts = [exchange_rows(model, fd.dx)]
+    if model.coupling:
+        for n, part in enumerate(model.coupling.parts):
             bonds = model.coupling.bonds.links.copy()
-            bonds.data[:] = model.coupling.parts[n].strengths.entries
-            rows = rows + bonds
-        parts.append(scipy.sparse.kron(rows, np.diag(np.eye(count)[n]), format="csr"))
+            bonds.data[:] = part.strengths.entries
+            parts.append(_for_sublattice(bonds, n, count))
 
     row = np.arange(len(model.masses))
     first_row = count * discretisation.first_node
@@ -38,3 +34,19 @@ def isotropic_stiffness(model: Model) -> PETSc.Mat:
     matrix = from_rows(sum(parts[1:], parts[0]), len(row), model.comm)
     matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)  # a row outside the magnets has no diagonal
     return matrix
+
+
+def exchange_rows(model: Model, dx: Measure | Quadrature) -> scipy.sparse.csr_array:
+    """This rank's rows of the exchange's part alone."""
+    v = fd.TrialFunction(model.discretisation.scalars)
+    chi = fd.TestFunction(model.discretisation.scalars)
+    parts = []
+    for n, eq in enumerate(model.equation.parts):
+        exchange = eq.weight * eq.sigma + fd.Constant(0.0)
+        rows = local_rows(fd.assemble(exchange * dot(grad(v), grad(chi)) * dx, mat_type="aij").petscmat)
+        parts.append(_for_sublattice(rows, n, model.sublattices))
+    return sum(parts[1:], parts[0])
+
+
+def _for_sublattice(rows: scipy.sparse.csr_array, n: int, count: int) -> scipy.sparse.csr_array:
+    return scipy.sparse.kron(rows, np.diag(np.eye(count)[n]), format="csr")

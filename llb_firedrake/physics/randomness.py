@@ -41,11 +41,15 @@ class Stream:
 
     def normals(self, names: np.ndarray, occasion: int, count: int) -> np.ndarray:
         """Up to eight independent standard normal numbers for each name. With 32 bits, they reach 6.2 deviations."""
-        first_block = 2 * occasion
+        return self.normals_ahead(names, occasion, 1, count)[0]
+
+    def normals_ahead(self, names: np.ndarray, first: int, occasions: int, count: int) -> np.ndarray:
+        """The same for so many occasions in a row: [occasion, name, number]."""
         block_count = (count + 3) // 4
-        blocks = np.arange(first_block, first_block + block_count, dtype=np.uint64)
-        all_words = self.scramble(names[:, None], blocks).reshape(len(names), 4 * block_count)
-        words = all_words[:, :count]
+        first_blocks = 2 * np.arange(first, first + occasions, dtype=np.uint64)
+        blocks = first_blocks[:, None, None] + np.arange(block_count, dtype=np.uint64)
+        all_words = self.scramble(names[:, None], blocks).reshape(occasions, len(names), 4 * block_count)
+        words = all_words[..., :count]
         return quantiles(words.ravel()).reshape(words.shape)
 
 

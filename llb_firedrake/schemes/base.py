@@ -82,10 +82,15 @@ class Scheme:
         self.k.assign(t - now)
         if self._heat:
             self._heat.attempt(self.new)
+        self.move_within(share)
+
+    def move_within(self, share: float) -> None:
+        """Set the model to this share of the step that has begun."""
         conduction = self.model.conduction
         if conduction and conduction.acts_on_u:
             levels = 2 if self.model.noise else LEVELS  # a higher order would magnify the kicks
-            conduction.extrapolate(self.history, self.history.extrapolation(now + share * (t - now), levels))
+            t = self.old.t + share * (self.new.t - self.old.t)
+            conduction.extrapolate(self.history, self.history.extrapolation(t, levels))
         if share == 1:
             self.model.go_to(self.new)
         else:

@@ -116,6 +116,11 @@ class Situation(NamedTuple):
         """The size of the terms with second derivatives, over that of the mass term."""
         return math.hypot(self.damping, self.precession)
 
+    @property
+    def coupling(self) -> float:
+        """With lumped mass, the size of all that joins a node to others, over that of the mass term."""
+        return 2 * self.dimension * self.stiffness + self.courant + self.bonds
+
 
 def asks_for_jacobian() -> bool:
     """Whether the options ask SNES for more of the Jacobian than its action."""
@@ -170,10 +175,9 @@ def _iterative_methods(step: Situation) -> list[Method]:
 
 
 def _for_strong_diagonal_blocks(step: Situation) -> list[Method]:
-    coupling = 2 * step.dimension * step.stiffness + step.courant + step.bonds
     if step.split:
         return [SPLIT, ILU, MULTIGRID]
-    if step.lumped and coupling < JACOBI_UP_TO:
+    if step.lumped and step.coupling < JACOBI_UP_TO:
         return [JACOBI, ILU]
     if step.stiffness > LUMPED_MULTIGRID_FROM and not step.ordered and step.dimension > 1:
         return [MULTIGRID, ILU]

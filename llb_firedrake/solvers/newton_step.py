@@ -58,7 +58,7 @@ class NewtonStep:
         self._wider = wider
         self._links = links
         self.additions = Additions()
-        self._assemble_residual = VectorAssembler(discretisation, form)
+        self.assemble_residual = VectorAssembler(discretisation, form)
         self._discretisation = discretisation
         self._prolongations = prolongations
         self._shape = (discretisation.owned_nodes, discretisation.unknowns)
@@ -75,7 +75,7 @@ class NewtonStep:
 
     def residual(self) -> np.ndarray:
         """F(u), as an array that the caller may change."""
-        return self._assemble_residual(self.load).array_r.reshape(self._shape).copy()
+        return self.assemble_residual(self.load).array_r.reshape(self._shape).copy()
 
     def solve(
         self,

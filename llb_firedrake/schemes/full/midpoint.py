@@ -10,16 +10,20 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
+from ...assembly.library import switched_off
 from ...errors import SolverError
 from ...model import Model
 from ...model.coupling import ALL_THE_WAY, Rule
-from ...model.findings import Findings
+from ...model.findings import Findings, Lines
 from ...model.noise import Kicks, Noise
 from ...physics.nodal import Nodal, dots, set_vectors, squares, times, vectors
-from ...solvers.methods import Situation, Work, total
+from ...solvers.methods import NODE_BY_NODE, Situation, Work, total
+from ...solvers.options import underneath
 from ..base import SMALL_TURN
+from . import compiled_steps
 from .assessment import assess_full_model
 from .base import FullScheme, Load
+from .compiled_steps import CompiledSteps, Tolerances
 
 DAMPED_STEPS = 2  # a hot magnet's first are backward Euler, or a start off the equilibrium length would ring
 PARTS = (1, 8, 64)  # of a noisy step, as Newton's method needs
@@ -27,6 +31,7 @@ TOLERANCE = 1e-6  # for the last change, of max|u|; what is left is near its squ
 STRAY_TOLERANCE = 1e-9  # the same with the stray field, which converges only linearly
 STRAY_HEATING = 3e-3  # what its lag may bring in under noise, of what the damping takes out
 NOISY_TOLERANCE = 1e-3  # for the last change's root mean square
+NOISY_LARGEST = 2e-2  # and for its largest
 WEAK = 0.03  # radians in a step, below which what grains do to each other need not be implicit
 ACCURATE_TURN = 1.5 * SMALL_TURN  # it does not damp, and errs a quarter as much as bdf2
 STEPS_OF_A_STAGE = 2**41  # more than any can have, so that no two steps of a run share their random numbers
@@ -54,8 +59,17 @@ class Midpoint(FullScheme):
         stray_rate = model.coefficients.largest(lambda c: c.gamma * c.saturation)
         self._extrapolates_others = bool(model.noise) and model.case.time.step * stray_rate < WEAK
         self.prepare_newton(midpoint_form(self.model, motion / self.k, self.u, self.u_old, self._theta, self.chi))
+        self._compiled = CompiledSteps.if_possible(self, self._correction, Tolerances(NOISY_TOLERANCE, NOISY_LARGEST))
+
+    @property
+    def method(self) -> str:
+        if self._compiled and self.solver.method != NODE_BY_NODE.name:
+            return compiled_steps.METHOD
+        return super().method
 
     def take_step(self, t: float) -> Work:
+        if self._compiled and (work := self._compiled.take_known(self._occasion, t)):
+            return work
         self.begin(t, share=0.5)
         is_damped = self.history.step < DAMPED_STEPS and self.model.length.relaxes
         self._set_theta(1.0 if is_damped else 0.5)
@@ -77,7 +91,7 @@ class Midpoint(FullScheme):
         if not self.model.noise:
             return super().has_converged(changes, largest, tolerance)
         # A node that passes through u = 0, where the noise has no direction, need not settle as well as the rest.
-        if largest > 20 * tolerance:
+        if largest > NOISY_LARGEST / NOISY_TOLERANCE * tolerance:
             return False
         root_mean_squares = self.model.body.root_mean_squares
         if not self.model.stray:
@@ -112,6 +126,17 @@ class Midpoint(FullScheme):
         situation = super().situation(model, k, size)
         return situation._replace(uncoupled=situation.uncoupled or cls._lags_bonds(model))
 
+    @classmethod
+    def describe(cls, model: Model, size: float) -> tuple[Lines, str]:
+        lines, pc_type = super().describe(model, size)
+        situation = cls.situation(model, model.case.time.step, 1.0)
+        with underneath(model.case.petsc):
+            is_compiled = compiled_steps.suits(model, situation) and not switched_off(model.comm)
+        if is_compiled and not situation.uncoupled:
+            stronger = [lines["solver"], *[lines["fallback"]] * (lines["fallback"] != "none")]
+            lines |= {"solver": compiled_steps.METHOD, "fallback": ", then ".join(stronger)}
+        return lines, pc_type
+
     @staticmethod
     def _lags_bonds(model: Model) -> bool:
         """Between noisy grains they stay out of the matrix, if each of Newton's passes still settles them well."""
@@ -122,12 +147,19 @@ class Midpoint(FullScheme):
         self.stray_share = theta
 
     def _noisy_step(self, noise: Noise) -> Work:
-        occasion = self.history.progress["stage"] * STEPS_OF_A_STAGE + self.history.step
-        kicks = noise.draw(occasion, self.step_size, self.model.coefficients.first.present_temperatures(self._middle))
+        temperatures = self.model.coefficients.first.present_temperatures(self._middle)
+        compiled = self._compiled if self.history.step >= DAMPED_STEPS else None
+        if compiled and (work := compiled.take(self._occasion, temperatures)):
+            return work
+        kicks = noise.draw(self._occasion, self.step_size, temperatures)
         for parts in PARTS[:-1]:
             with suppress(SolverError):
                 return self._in_parts(parts, noise, kicks)
         return self._in_parts(PARTS[-1], noise, kicks)
+
+    @property
+    def _occasion(self) -> int:
+        return self.history.progress["stage"] * STEPS_OF_A_STAGE + self.history.step
 
     @property
     def _middle(self) -> float:

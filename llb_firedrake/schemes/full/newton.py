@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 from ufl import Form
 
-from ...assembly.assemblers import Linked, ScaledRows
+from ...assembly.assemblers import Linked, MatrixAssembler, ScaledRows, VectorAssembler
 from ...case.methods import FROZEN
 from ...physics.nodal import Nodal, add_to_diagonals, set_vectors, vectors
 from ...solvers.methods import Work
@@ -54,6 +54,15 @@ class Correction:
         )
         self.solver = self._newton.solver
 
+    @property
+    def assemblers(self) -> tuple[VectorAssembler, MatrixAssembler]:
+        """Of the form and of J, in the unit of the system."""
+        return self._newton.assemble_residual, self._newton.jacobian
+
+    def stiffness(self) -> np.ndarray:
+        """The size of J's diagonal in each row, in that unit."""
+        return (1 / (self._scheme.step_size * self._mobility) + self._exchange) * self._masses
+
     def __call__(
         self, load: Nodal | None, stray_share: float, partner: Nodal | None = None, convex: bool = False
     ) -> tuple[Nodal, Work]:
@@ -83,7 +92,7 @@ class Correction:
             force, entries, friction = self._transport.linearised(u, scheme.new.t)
             residual += self._unit * force
             penalty = ScaledRows(entries, self._unit * friction)
-        stiffness = (1 / (scheme.step_size * self._mobility) + self._exchange) * self._masses
+        stiffness = self.stiffness()
         blocks = model.length.constrain(residual, u, stiffness, partner, convex)
         has_stray_stiffness = load is not None and stray_share > 0
         if has_stray_stiffness or model.outside.size or frozen.size:
