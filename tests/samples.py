@@ -71,6 +71,11 @@ CASES = {
         "material.spin_dephasing_length": "2 nm", "material.amr": 0.1, "heat.enabled": True, "field.oersted": True,
         "current.contacts": ["x <= 0", "x >= 12 nm"], "current.voltage": "5 mV", "probes.p.point": ["6 nm", 0, "2 nm"],
     },
+    "explicit": block([24, 12], [6, 3]) | COLD | TWIST | timed(0.2, 4) | {
+        "scheme.name": "explicit", "mesh.thickness": "3 nm", "field.demagnetising": True,
+        "regions.end.where": "x > 20 nm", "regions.end.frozen": True,
+        "material.polarisation": 0.5, "current.density": [2e12, 0],
+    },
     "periodic": block([12, 6], [6, 3]) | COLD | timed(0.05, 1) | {
         "mesh.periodic": True, "initial.state": "random", "material.dmi": 1e-3, "material.dmi_kind": "bulk",
         "output.fields_every": 10, "probes.all.skyrmion_number": True, "material.damping": 1,

@@ -112,7 +112,7 @@ def main(kills=1000, seed=0):
     scratch = Path(tempfile.mkdtemp(prefix="llb-soak-"))  # which stays after a failure
     for module in WITHOUT_MPI:
         importlib.import_module(module)
-    look_up("nm")  # reads Pint's units
+    look_up("Oe")  # reads Pint's units
     gc.freeze()
     starts = {}
     for name in itertools.cycle(SOAKED):

@@ -79,8 +79,8 @@ class Resolvent:
             set_vectors(motions.u, model.length.moved(u, step / max(longest / (LONGEST_STEP * size), 1.0)))
         if longest < ROUNDING * size:
             raise SolverError(
-                f"u is at rest, but rounding leaves a torque of {motions.torque:.2g}, so relax.torque = {tolerance:.3g} "
-                "cannot be met; raise it"
+                f"u is at rest, but rounding leaves a torque of {motions.torque:.2g}, so relax.torque = "
+                f"{tolerance:.3g} cannot be met; raise it"
             )
         return False
 

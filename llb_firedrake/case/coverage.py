@@ -139,7 +139,7 @@ def _keys_that_fit(s: Settings) -> Iterator[str]:
     if scheme.is_explicit and not s.is_cold:
         yield f'scheme.name: "{name}" needs the cold limit of material.damping, as the length of a hot u is too stiff'
     if scheme.is_explicit and s["scheme.mass"] != "lumped":
-        yield f'scheme.name: "{name}" needs scheme.degree = 1 and scheme.mass = "lumped", which leave no system to solve'
+        yield f'scheme.name: "{name}" needs scheme.degree = 1 and scheme.mass = "lumped", to have no system to solve'
     if NOISE in s.terms and ADAPTIVE_STEPS in s.terms:
         yield (
             "time.tolerance: steps cannot adapt under [noise], since rejecting those with large kicks would "

@@ -17,8 +17,8 @@ NO_BOND = 1e-13  # of the largest entry in its row: what rounding leaves of a bo
 class NodalRate:
     """Solves  a v + b u × v = L  across u, for the present values of one function u.
 
-    L is the load of all fields and torques. a and b are the node's integrals of α⊥/(α⊥² + γ²) and γ/(α⊥² + γ²), weighted
-    with Ms. So this is the equation that the implicit schemes solve, also where regions meet.
+    L is the load of all fields and torques. a and b are the node's integrals of α⊥/(α⊥² + γ²) and γ/(α⊥² + γ²),
+    weighted with Ms. So this is the equation that the implicit schemes solve, also where regions meet.
     """
 
     def __init__(self, model: Model, u: fd.Function) -> None:

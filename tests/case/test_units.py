@@ -6,6 +6,7 @@ import pytest
 from support import DATA, long, means
 
 import llb_firedrake as llb
+from llb_firedrake.case import units
 
 MU0, GAMMA = 4e-7 * np.pi, 2.211e5
 
@@ -123,3 +124,8 @@ def test_units_do_not_matter(run, sigma, overrides):
     for name, unit in {"t": 1e-14, "ux_mean": 1, "norm_max": 1, "norm_l2": 1e-8, "energy": 1e-9}.items():
         np.testing.assert_allclose(si[name] / unit, plain[name], rtol=1e-8, err_msg=name)
     assert abs(si["linear_iterations"] - plain["linear_iterations"]).max() <= 3
+
+
+def test_the_units_that_do_without_pint_are_pints_to_the_last_bit():
+    """Or a stored case would no longer equal the file that it came from."""
+    assert {name: units.by_pint(name) for name in units.COMMON} == units.COMMON

@@ -40,6 +40,14 @@ def test_the_standard_problems(run, outside, case):
         outside(quantity.name, quantity.ours, quantity.theirs, abs=quantity.allowed, source=quantity.source)
 
 
+@pytest.mark.long
+def test_standard_problem_4_explicit_ends_within_a_hundredth_of_mumax3(run, outside):
+    table = run("standard-problem-4-explicit", {"output.fields_every": 0}).table
+    for quantity in standard_values.quantities("standard-problem-4", table):
+        allowed = min(quantity.allowed, 0.01)
+        outside(f"{quantity.name}, explicit", quantity.ours, quantity.theirs, abs=allowed, source=quantity.source)
+
+
 def problem_2(width, cells, fields):
     """A bar of 5 : 1 : 0.1, whose width is in exchange lengths. The fields are along its [1, 1, 1], in Ms."""
     side = width * np.sqrt(2 * 1.3e-11 / (MU0 * 8e5**2))

@@ -279,7 +279,7 @@ def test_a_metal_with_the_magnets_values_gets_a_warning(caplog):
 
 @pytest.mark.long
 def test_the_spin_hall_magnetoresistance_between_two_probes_in_the_metal(run, outside):
-    """The formula of Chen and others holds to the order θ². The first probe lies in the insulator, and is passed over."""
+    """The formula of Chen and others holds to the order θ². The first probe, in the insulator, is passed over."""
     places = {"top": [1500, 4], "a": [1000, 0], "b": [2000, 3]}
     case = hall_bar([5e14]) | ONE_STEP | {f"probes.{name}.point": np.multiply(x, NM) for name, x in places.items()}
     along, across = (run(case | {"initial.u": u}).table["probe_resistance"][0] for u in ([1, 0, 0], [0, 0, 1]))

@@ -53,9 +53,10 @@ def refusal(features):
 
 def plainest_with(pair):
     """The features of a case that has this pair and is taken. None if there is none."""
+    plain = PLAIN | ({"model": "cold"} if ("task", "explicit") in pair else {})
     for count in range(len(COMPANIONS) + 1):
         for companions in combinations(COMPANIONS, count):
-            features = PLAIN | {name: value for more in companions for name, value in more.items()} | dict(pair)
+            features = plain | {name: value for more in companions for name, value in more.items()} | dict(pair)
             if not refusal(features):
                 return features
     return None

@@ -8,7 +8,7 @@ from ufl import as_vector, cross, dot
 FEATURES = {
     "dimension": ("1", "2", "3"),
     "degree": ("1", "2"),
-    "task": ("bdf2", "linear", "nonlinear", "adaptive", "midpoint", "dissipative", "relax", "loop"),
+    "task": ("bdf2", "linear", "nonlinear", "adaptive", "midpoint", "dissipative", "explicit", "relax", "loop"),
     "model": ("below-Tc", "above-Tc", "cold"),
     "body": ("box", "periodic", "grains", "medium"),
     "regions": ("-", "two-magnets", "metal", "frozen"),

@@ -93,7 +93,8 @@ def with_known_coefficients(features):
 
 def is_stabilised(features):
     """Without exchange every current is strong, and the penalties take energy that the balance does not count."""
-    return features["current"] not in ("-", "spins") and not has(features, "exchange", "sublattices")
+    is_strong = features["current"] not in ("-", "spins") and not has(features, "exchange", "sublattices")
+    return is_strong and features["task"] != "explicit"
 
 
 @cases(lambda features: ends_in_time(features) and not has(features, "noise") and not is_stabilised(features))
@@ -173,6 +174,8 @@ def test_the_cold_limit_is_that_of_the_hot_magnet(run, plain, features):
         hot["sublattices.b.gyromagnetic_ratio"] = GAMMA_OF_B / 1.01
     if features["task"] == "adaptive":  # the case's own tolerance allows an error larger than the whole motion
         hot["time.tolerance"] = 1e-7
+    if features["task"] == "explicit":  # which is only for the cold limit
+        hot["scheme.name"] = "midpoint"
     if features["task"] == "loop":  # so stiff a length has a field of 0.01 A/m from rounding alone
         hot["stages.first." * has(features, "stages") + "relax.torque"] = 0.1
     cold, warm = means(plain(features)), means(run(case_of(features), hot, **script_terms(features)).table)

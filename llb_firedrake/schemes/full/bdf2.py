@@ -6,7 +6,7 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from ...model import Model
-from ...model.findings import Findings
+from ...model.findings import Findings, Lines
 from ...model.history import LEVELS
 from ...physics.nodal import set_vectors
 from ...solvers.methods import Work
@@ -14,6 +14,7 @@ from ..backward_difference import BackwardDifference
 from ..base import accurate_turn
 from .assessment import assess_full_model
 from .base import FullScheme
+from .explicit import is_quicker
 from .transport import StabilisedTransport
 
 LARGEST_CHANGE = 0.01  # of max|u|. A fixed step that lands further from its guess is corrected again
@@ -52,6 +53,13 @@ class FullBDF2(FullScheme):
     @classmethod
     def assess(cls, model: Model, found: Findings) -> None:
         assess_full_model(model, found, accurate_turn(model, cls.order), cls._stabilises(model))
+
+    @classmethod
+    def describe(cls, model: Model, size: float) -> tuple[Lines, str]:
+        lines, pc_type = super().describe(model, size)
+        if is_quicker(model):
+            lines["quicker"] = 'scheme.name = "explicit", which is stable for this step'
+        return lines, pc_type
 
     @classmethod
     def _stabilises(cls, model: Model) -> bool:

@@ -1,7 +1,7 @@
 """`explicit`, for the cold limit with lumped mass: Runge and Kutta's classical method, which solves no system.
 
 A step is divided into as many parts as the exchange needs. The stray field is the dear term and a weak one, so it is
-extrapolated from the last three states wherever that is stable; docs/schemes.md has the limits.
+extrapolated from the last three states wherever that is stable; docs/model.md has the limits.
 """
 
 import math
@@ -45,6 +45,16 @@ def extrapolates(model: Model, step: float, parts: int) -> bool:
     if parts > 1:
         limit = min(coefficients.smallest(lambda c: c.alpha_perp / c.gamma), DAMPED_STRAY_TURN)
     return model.sublattices == 1 and turn <= limit
+
+
+def is_quicker(model: Model) -> bool:
+    """Whether it could take this case's own step in one part, and with one evaluation of the stray field."""
+    case = model.case
+    if model.length.relaxes or not model.dx.lumped or case.time.tolerance or model.peclet_number() > 1:
+        return False
+    step = case.time.step
+    is_one_part = parts_of(step, RateBound(model)()) == 1
+    return is_one_part and (not case.has_stray_field or extrapolates(model, step, 1))
 
 
 class Explicit(Scheme):
