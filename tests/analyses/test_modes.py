@@ -267,3 +267,10 @@ def test_a_loop_under_a_current_has_the_state_of_a_run_in_time(run):
     in_time = run(case, {"hysteresis": None} | timed(0.1, 20000, 1e-5)).table["uz_mean"][-1]
     assert in_time == pytest.approx(-0.014, abs=0.002)
     assert table["uz_mean"][at_zero] == pytest.approx([in_time] * 2, rel=1e-3)
+
+
+@pytest.mark.long
+def test_a_loop_under_a_torque_says_when_rounding_is_above_its_tolerance(run):
+    keys = {"hysteresis.field": None, "hysteresis.steps": None, "hysteresis.fields": ["0.4 T", "0.3 T"]}
+    with pytest.raises(llb.SolverError, match="at rest, but rounding leaves a torque of"):
+        run(FAULTS / "loop-ignores-current.toml", keys | {"relax.torque": 1e-20})
