@@ -72,7 +72,8 @@ class ImplicitScheme(Scheme):
             ordered=model.extremes.is_ordered,
             uncoupled=not (model.structure.is_continuum or model.coupling),
             bonds=k * model.bond_rate,
-            split=model.sublattices > 1 and model.dx.lumped and model.body.kept(_has_own_kernels),
+            split=model.case.full and model.dx.lumped and model.body.kept(_has_own_kernels),
+            sublattices=model.sublattices,
         )
 
     @classmethod

@@ -65,6 +65,7 @@ SCHWARZ = Method(
 MULTIGRID_FROM = 1.5
 LUMPED_MULTIGRID_FROM = 20.0
 JACOBI_UP_TO = 0.15
+SPLIT_UP_TO = 0.6
 FLAT_CHEBYSHEV_UP_TO = 0.7  # in 1D and 2D
 # In the Courant number.
 ILU_FROM = 0.25
@@ -110,6 +111,7 @@ class Situation(NamedTuple):
     uncoupled: bool = False  # grains, with nothing between them in the matrix
     bonds: float = 0.0  # the term of the interfaces, over the mass term
     split: bool = False  # whether a split matrix can serve; see split.py
+    sublattices: int = 1
 
     @property
     def stiffness(self) -> float:
@@ -144,7 +146,7 @@ def methods_for(step: Situation) -> list[Method]:
         return [DIRECT]
     if not OWN_CHOICE.isdisjoint(options):
         return [_iterative_methods(step._replace(split=False))[0].without_limit()]
-    if any(key.startswith(NEEDS_ENTRIES) for key in options):
+    if any(key.startswith((*NEEDS_ENTRIES, "sub_", "pc_bjacobi")) for key in options):
         step = step._replace(split=False)
     if step.uncoupled:
         return [NODE_BY_NODE]
@@ -175,12 +177,14 @@ def _iterative_methods(step: Situation) -> list[Method]:
 
 
 def _for_strong_diagonal_blocks(step: Situation) -> list[Method]:
-    if step.split:
+    if step.split and step.sublattices > 1:
         return [SPLIT, ILU, MULTIGRID]
     if step.lumped and step.coupling < JACOBI_UP_TO:
         return [JACOBI, ILU]
     if step.stiffness > LUMPED_MULTIGRID_FROM and not step.ordered and step.dimension > 1:
         return [MULTIGRID, ILU]
+    if step.split and step.stiffness < SPLIT_UP_TO and not (step.courant or step.bonds):  # which would fill its blocks
+        return [SPLIT, ILU, MULTIGRID]
     return [ILU, MULTIGRID]
 
 
