@@ -273,4 +273,4 @@ def test_a_loop_under_a_current_has_the_state_of_a_run_in_time(run):
 def test_a_loop_under_a_torque_says_when_rounding_is_above_its_tolerance(run):
     keys = {"hysteresis.field": None, "hysteresis.steps": None, "hysteresis.fields": ["0.4 T", "0.3 T"]}
     with pytest.raises(llb.SolverError, match="at rest, but rounding leaves a torque of"):
-        run(FAULTS / "loop-ignores-current.toml", keys | {"relax.torque": 1e-20})
+        run(FAULTS / "loop-ignores-current.toml", keys | {"hysteresis.direction": [1, 2, 3], "relax.torque": 1e-20})

@@ -174,8 +174,8 @@ def test_the_cold_limit_is_that_of_the_hot_magnet(run, plain, features):
         hot["sublattices.b.gyromagnetic_ratio"] = GAMMA_OF_B / 1.01
     if features["task"] == "adaptive":  # the case's own tolerance allows an error larger than the whole motion
         hot["time.tolerance"] = 1e-7
-    if features["task"] == "explicit":  # which is only for the cold limit
-        hot["scheme.name"] = "midpoint"
+    if features["task"] == "explicit":  # the hot twin needs a scheme that damps its length, and has no penalties
+        hot["scheme.name"] = "nonlinear"
     if features["task"] == "loop":  # so stiff a length has a field of 0.01 A/m from rounding alone
         hot["stages.first." * has(features, "stages") + "relax.torque"] = 0.1
     cold, warm = means(plain(features)), means(run(case_of(features), hot, **script_terms(features)).table)
