@@ -117,6 +117,6 @@ def stop_at_negligible_residual(ksp: PETSc.KSP) -> None:
 
 
 def _test_for_negligible_residual(ksp: PETSc.KSP, iteration: int, residual: float) -> int:
-    if residual < NEGLIGIBLE:
+    if residual < NEGLIGIBLE and ksp.getNormType() != ksp.NormType.NONE:  # without a norm, PETSc gives zero
         return ksp.ConvergedReason.CONVERGED_ATOL
     return ksp.ConvergedReason.ITERATING
