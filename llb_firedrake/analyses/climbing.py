@@ -8,8 +8,8 @@ import numpy as np
 
 from ..parallel import sums
 from ..physics.nodal import Nodal, set_vectors, times
+from ..solvers.davidson import Eigenpair
 from ..solvers.lbfgs import LBFGS
-from ..solvers.lobpcg import Eigenpair
 from .curvature import Curvature
 from .terrain import Terrain
 

@@ -10,7 +10,7 @@ from ..model import Model
 from ..model.energy import multiplied
 from ..parallel import sums
 from ..physics.nodal import Nodal, across, directions_of, dots, lengths, set_vectors, times, vectors
-from ..solvers.lobpcg import Eigenpair, Operator, lowest_eigenpair
+from ..solvers.davidson import Eigenpair, Operator, lowest_eigenpair
 from .landscape import Landscape
 
 ACCURACY = 1e-3  # of the residual, relative to the curvature
@@ -74,13 +74,7 @@ class Curvature:
 
     def lowest(self) -> Eigenpair:
         """To a thousandth, or to the landscape's tolerance."""
-        landscape = self._landscape
-
-        def preconditioner(residual: Nodal) -> Nodal:
-            sideways = across(residual, self._directions)
-            return times(landscape.softness_across, sideways) + times(landscape.softness_along, residual - sideways)
-
-        return self.lowest_from(self.guess, preconditioner, ACCURACY)
+        return self.lowest_from(self.guess, self._landscape.response, ACCURACY)
 
     def lowest_from(
         self, start: Nodal, preconditioner: Operator, accuracy: float, beside: Nodal | None = None
@@ -103,8 +97,9 @@ class Curvature:
             comm,
             lambda v: apart(self.action(v), is_a_load=True),
             self.weighted,
-            lambda residual: apart(preconditioner(residual)),
-            apart(self._allowed(start)),
+            preconditioner,
+            lambda v: apart(self._allowed(v)),
+            start,
             landscape.inverse_masses[:, None],
             is_good_enough,
             MOST_ITERATIONS,

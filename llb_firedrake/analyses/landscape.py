@@ -1,6 +1,8 @@
 """The energy around a state, in the coordinates in which a search for its minimum goes best."""
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -8,10 +10,38 @@ import numpy as np
 from ..errors import SolverError
 from ..model import Model
 from ..model.energy import FreeEnergy
-from ..parallel import maxima
-from ..physics.nodal import Mask, Nodal, across, dots, lengths, ratios, set_vectors, squares, times, vectors
+from ..parallel import anywhere, maxima
+from ..physics.nodal import (
+    Mask,
+    Nodal,
+    across,
+    directions_of,
+    dots,
+    lengths,
+    ratios,
+    set_vectors,
+    squares,
+    times,
+    vectors,
+)
+from .resistance import Resistance
+from .softness import Softness
 
 Move = np.ndarray  # for each node, a turn of u and then a change of its length; also a gradient by those
+
+SHORTEST = 0.01  # what counts as |u| where an applied field holds a shorter one
+OUTDATED = 4.0  # the factor by which a field must change for new coordinates to be worth a search's memory
+
+
+class Coordinates(NamedTuple):
+    """Which rows turn, and the fields a⊥ and a∥ that resist a smooth move.
+
+    `diagonal` is near the inverse of the Hessian's diagonal, and None where the exchange is too stiff for that to do.
+    """
+
+    turns: Mask
+    fields: np.ndarray
+    diagonal: Move | None
 
 
 class Landscape:
@@ -29,28 +59,42 @@ class Landscape:
 
     def choose_coordinates(self) -> None:
         """For the present u. They hold until this is called again."""
-        means = self.model.coefficients.node_means
-        square = squares(vectors(self.u))
-        mu = means(lambda c: c.mu)
-        kappa = means(lambda c: c.kappa)
-        along = kappa * (3 * square + mu)
-        sideways = self._curvature_of_a_turn()
+        self._coordinates = self._best_coordinates()
+        self._is_adapted = False
 
-        is_ordered = mu < 0
-        is_near_equilibrium = square > -mu / 2
-        is_stiff = along > sideways
-        keeps_its_length = self.model.length.turning(is_ordered & is_near_equilibrium & is_stiff)
-        self.turns: Mask = keeps_its_length & self.model.is_free
+    def has_outdated_coordinates(self) -> bool:
+        """Whether the length of u has changed so much that others would serve far better."""
+        if not self.model.length.relaxes:
+            return False
+        best = self._best_coordinates()
+        change = abs(np.log(best.fields / self._coordinates.fields)).max(initial=0.0)
+        return anywhere(self.model.comm, (best.turns != self.turns).any() or change > math.log(OUTDATED))
 
-        sideways += means(lambda c: c.molecular)  # which need not be overcome, as sublattices turn together
-        sideways += self.tolerance + np.where(self.turns, 0.0, kappa * (3 * square + abs(mu)))
-        self.softness_across = self.inverse_masses / sideways
-        softness_along = self.inverse_masses / (sideways + abs(along))
-        self.softness_along = self.model.length.allowed_stretch(softness_along * self.turns)
+    @property
+    def turns(self) -> Mask:
+        """The rows that move by a turn and a change of length."""
+        return self._coordinates.turns
 
-    def softness(self) -> Move:
-        """Near the inverse of the Hessian's diagonal."""
-        return np.column_stack([*[self.softness_across] * 3, self.softness_along])
+    def softened(self, gradient: Move) -> Move:
+        """Near the inverse of the Hessian at the present u, times a gradient."""
+        if self._coordinates.diagonal is not None:
+            return self._coordinates.diagonal * gradient
+        u = vectors(self.u)
+        directions = self.directions(u)
+        load = across(gradient[:, :-1], directions) + times(gradient[:, -1], directions)
+        return self.as_move(self.response(load), u)
+
+    def response(self, load: Nodal) -> Nodal:
+        """The same for a force on u, as a change of u."""
+        u = vectors(self.u)
+        diagonal = self._coordinates.diagonal
+        if diagonal is not None:
+            sideways = across(load, self.directions(u))
+            return times(diagonal[:, 0], sideways) + times(diagonal[:, -1], load - sideways)
+        if not self._is_adapted:  # only now, since a row of the table needs no factors
+            self._softness.adapt(self._coordinates.fields)
+            self._is_adapted = True
+        return self._softness(load, directions_of(u))
 
     def directions(self, u: Nodal) -> Nodal:
         """u/|u|, and zero at a node that does not turn."""
@@ -66,7 +110,7 @@ class Landscape:
 
     def gradient(self) -> Move:
         """At the present u."""
-        return self.as_move(self.energy.gradient(), vectors(self.u))
+        return self.as_move(self.energy.gradient(keep=True), vectors(self.u))
 
     def gradient_after(self, start: Nodal, move: Move) -> Move:
         """Sets u to the start, turned and stretched by a move."""
@@ -83,12 +127,36 @@ class Landscape:
             raise SolverError("the field is not finite (DIVERGED_NANORINF)")
         return largest
 
-    def _curvature_of_a_turn(self) -> np.ndarray:
-        """About the largest at each node."""
+    def _best_coordinates(self) -> Coordinates:
         model = self.model
-        wavenumber_squared = 2 * model.facts.dimension * (model.discretisation.degree / model.facts.spacing) ** 2
-        shape = float(model.case.has_demagnetising_field)
-        bonds = model.coupling.fields() if model.coupling else 0.0
-        return bonds + model.coefficients.node_means(
-            lambda c: wavenumber_squared * c.sigma + abs(c.lambda_) + abs(c.cubic) + shape * c.saturation
-        )
+        resistance = self._resistance
+        mu = resistance.mu
+        square = squares(vectors(self.u))
+        along = resistance.kappa * (3 * square + mu)
+        any_way = resistance.kappa * (3 * square + abs(mu))  # bounds the longitudinal term where u does not turn
+        applied = model.drives.peak_field + abs(float(model.equation.sweep))
+        holding = resistance.holding + self.tolerance
+        against_a_turn = holding + applied / np.maximum(np.sqrt(square), SHORTEST)
+
+        is_ordered = mu < 0
+        is_near_equilibrium = square > -mu / 2
+        is_coupled = self._softness.pays(np.where(model.length.turning(is_ordered), against_a_turn, holding + any_way))
+        is_stiff = along > (against_a_turn if is_coupled else resistance.diagonal)
+        turns = model.length.turning(is_ordered & is_near_equilibrium & is_stiff) & model.is_free
+        turning = np.where(turns, against_a_turn, holding + any_way)
+        fields = np.array([turning, turning + turns * abs(along)])
+        if is_coupled:
+            return Coordinates(turns, fields, None)
+
+        sideways = resistance.diagonal + resistance.molecular + self.tolerance + np.where(turns, 0.0, any_way)
+        softness_along = model.length.allowed_stretch(turns * self.inverse_masses / (sideways + abs(along)))
+        return Coordinates(turns, fields, np.column_stack([*[self.inverse_masses / sideways] * 3, softness_along]))
+
+    @cached_property
+    def _resistance(self) -> Resistance:
+        """No time passes in a search, so the coefficients stay as they are at its start."""
+        return Resistance(self.model)
+
+    @cached_property
+    def _softness(self) -> Softness:
+        return Softness(self.model, self._resistance)

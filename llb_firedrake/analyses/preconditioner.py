@@ -1,24 +1,19 @@
 """An approximate inverse of the energy's Hessian, from two scalar matrices that do not depend on the direction of u."""
 
 import math
+from collections.abc import Callable, Mapping
 
-import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 
 from ..model import Model
 from ..model.stiffness import isotropic_stiffness
 from ..physics.coefficient_fields import Local
 from ..physics.nodal import Nodal, across, times
-from ..solvers.linear import LinearSolver
-from ..solvers.options import Options
+from ..solvers.definite import RoughInverse
 
-FACTORS: Options = {
-    "ksp_type": "preonly",
-    "pc_type": "redundant",
-    "redundant_pc_type": "cholesky",
-    "redundant_pc_factor_mat_ordering_type": "nd",
-}
-ONE_CYCLE: Options = {"ksp_type": "richardson", "ksp_max_it": 1, "ksp_norm_type": "none", "pc_type": "gamg"}
+Inverse = Callable[[Nodal], Nodal]  # of a scalar matrix, for each component
+
 MOST_FACTORED_NODES = {1: math.inf, 2: 300_000, 3: 25_000}  # by the dimension; each rank has a copy of the factors
 MOST_FACTORING_RANKS = 4
 
@@ -54,43 +49,51 @@ class Preconditioner:
         turning = np.maximum(model.coefficients.node_means(against_a_turn), 1e-6 * self.field)
         if model.coupling:
             turning += model.coupling.fields(["biquadratic", "bias"])
-        self._across = _ScalarSolver(model, turning)
+        stiffness = isotropic_stiffness(model)
+        self._across = ScalarSolver(model, stiffness, turning)
         self._along = None
         if model.length.relaxes:
-            self._along = _ScalarSolver(model, turning + model.coefficients.node_means(against_a_stretch))
+            self._along = ScalarSolver(model, stiffness, turning + model.coefficients.node_means(against_a_stretch))
 
     def __call__(self, load: Nodal, directions: Nodal) -> Nodal:
         """S times a load, where u has these directions. Collective."""
         if np.iscomplexobj(load):
             return self(load.real, directions) + 1j * self(load.imag, directions)
-        load = times(self._model.is_free, load)
-        sideways = across(load, directions)
-        if self._along is None:
-            return across(self._across(sideways), directions)
-        return self._along(load) + across(self._across(sideways) - self._along(sideways), directions)
+        return turned_and_stretched(self._across, self._along, times(self._model.is_free, load), directions)
 
 
-class _ScalarSolver:
-    """Z⁻¹ for one a at each node, on the nodes that are free."""
+def turned_and_stretched(turn: Inverse, stretch: Inverse | None, load: Nodal, directions: Nodal) -> Nodal:
+    """S times a load, given Z⊥⁻¹ and Z∥⁻¹. The second is None where the length is held."""
+    sideways = across(load, directions)
+    if stretch is None:
+        return across(turn(sideways), directions)
+    return stretch(load) + across(turn(sideways) - stretch(sideways), directions)
 
-    def __init__(self, model: Model, stiffness: np.ndarray) -> None:
-        matrix = isotropic_stiffness(model)
+
+class ScalarSolver:
+    """Z⁻¹ for one a in each row, on the rows that are free. `stiffness` is the rest of Z, and stays as it is."""
+
+    def __init__(
+        self,
+        model: Model,
+        stiffness: PETSc.Mat,
+        field: np.ndarray,
+        most_factored: Mapping[int, float] = MOST_FACTORED_NODES,
+    ) -> None:
+        matrix = stiffness.copy()
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)  # outside the magnets, a row is empty
         diagonal = matrix.getDiagonal()
-        diagonal.array[:] += stiffness * model.masses
+        diagonal.array[:] += field * model.masses
         matrix.setDiagonal(diagonal)
-        _, self._unit = diagonal.max()
-        matrix.scale(1 / self._unit)
-        matrix.zeroRowsColumns((np.flatnonzero(~model.is_free) + matrix.owner_range[0]).astype(fd.PETSc.IntType))
-        matrix.setOption(fd.PETSc.Mat.Option.SPD, True)
-        is_small = matrix.size[0] <= MOST_FACTORED_NODES[model.facts.dimension]
-        options = FACTORS if is_small and model.comm.size <= MOST_FACTORING_RANKS else ONE_CYCLE
-        self._solver = LinearSolver(matrix, "the Hessian's preconditioner", "hessian_", options, from_guess=False)
-        self._unknown, self._load = matrix.createVecs()
+        _, unit = diagonal.max()
+        # Multigrid takes a constant for the softest vector, so an antiparallel sublattice changes its sign.
+        self._scales = model.coefficients.alignments() / math.sqrt(unit)
+        diagonal.array[:] = self._scales
+        matrix.diagonalScale(diagonal, diagonal)
+        matrix.zeroRowsColumns((np.flatnonzero(~model.is_free) + matrix.owner_range[0]).astype(PETSc.IntType))
+        is_small = matrix.size[0] <= most_factored[model.facts.dimension]
+        is_factored = is_small and model.comm.size <= MOST_FACTORING_RANKS
+        self._inverse = RoughInverse(matrix, is_factored, "the Hessian's preconditioner", "hessian_")
 
     def __call__(self, load: Nodal) -> Nodal:
-        result = np.empty(load.shape)
-        for i, column in enumerate(load.T):
-            np.divide(column, self._unit, out=self._load.array_w)
-            self._solver.solve(self._load, self._unknown)
-            result[:, i] = self._unknown.array_r
-        return result
+        return times(self._scales, self._inverse(times(self._scales, load)))

@@ -1,7 +1,6 @@
 """Going to the nearest minimum of the energy, by L-BFGS. No time passes, and no torque acts."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from .landscape import Landscape
 from .saddles import saddle_test
 
 ITERATIONS = 200  # in one unit of work. Each starts with no memory, so a resumed run repeats an unbroken one
+REVIEWS = (5, 10, 20, 40, 80)  # the iterations after which it may start anew, in coordinates that suit u better
 LONGEST_MOVE = 0.2  # of |u| at a node in one iteration, so as not to jump a barrier
 SHORTEST_REACH = 0.2  # what counts as |u| in that, where u is shorter and free to grow
 
@@ -52,12 +52,15 @@ class Relax(Analysis):
         """One unit of work, in the model as it is now set."""
         progress = self.history.progress
         landscape = self._restarted()
-        search = LBFGS(self.model.comm, landscape.gradient(), partial(np.multiply, landscape.softness()))
+        search = LBFGS(self.model.comm, landscape.gradient(), landscape.softened)
         left = self._settings.iterations - progress["iterations"]
         iterations = 0
         while not (has_settled := self._is_flat(search)) and iterations < min(ITERATIONS, left):
             self._iterate(search)
             iterations += 1
+            if iterations in REVIEWS and landscape.has_outdated_coordinates():
+                landscape.choose_coordinates()
+                search = LBFGS(self.model.comm, landscape.gradient(), landscape.softened)
         curvature = math.nan
         if has_settled:
             curvature, way = self._saddles.softest()

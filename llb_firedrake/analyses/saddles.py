@@ -28,7 +28,7 @@ class SaddleTest:
     def softest(self) -> tuple[float, Nodal]:
         """The lowest curvature at the present u, and a change along which the energy falls if that is negative."""
         self._landscape.choose_coordinates()
-        force = self._landscape.energy.gradient()
+        force = self._landscape.energy.gradient(keep=True)
         self._curvature.linearise(force)
         return self._softest(force)
 

@@ -37,10 +37,10 @@ class FreeEnergy:
             parts["interface"] = self._model.coupling.energy(self._u)
         return parts
 
-    def gradient(self) -> Nodal:
-        """E′(u)[χ]."""
+    def gradient(self, keep: bool = False) -> Nodal:
+        """E′(u)[χ]. With `keep`, the stray field of this u is not evaluated again for the table or a step."""
         local = self._force(self._vector).array_r.reshape(-1, 3)
-        return local + self._model.gradient_beyond_forms(self._u)
+        return local + self._model.gradient_beyond_forms(self._u, keep)
 
     def linearise(self) -> None:
         """Take the Hessian at the present u."""

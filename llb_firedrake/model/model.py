@@ -187,10 +187,12 @@ class Model:
 
     # For the analyses.
 
-    def gradient_beyond_forms(self, u: fd.Function) -> Nodal | float:
-        """The part of E′(u) that `gradient_form` lacks."""
+    def gradient_beyond_forms(self, u: fd.Function, keep: bool = False) -> Nodal | float:
+        """The part of E′(u) that `gradient_form` lacks. `keep` is for a u whose stray field may be asked for again."""
         gradient = self.coupling.gradient(vectors(u)) if self.coupling else 0.0
-        return gradient - self.stray.load(u) if self.stray else gradient
+        if not self.stray:
+            return gradient
+        return gradient - (self.stray.kept_load(u) if keep else self.stray.load(u))
 
     @property
     def terms(self) -> dict[str, str]:

@@ -5,10 +5,13 @@ import numpy as np
 import scipy.sparse
 from firedrake.petsc import PETSc
 from ufl import Measure, dot, grad
+from ufl.core.expr import Expr
 
 from ..assembly.sparse import from_rows, local_rows
 from ..physics.quadrature import Quadrature
 from .model import Model
+
+ROUNDING = 1e-13  # of the diagonal
 
 
 def isotropic_stiffness(model: Model) -> PETSc.Mat:
@@ -31,21 +34,34 @@ def isotropic_stiffness(model: Model) -> PETSc.Mat:
     means = model.coefficients.node_means
     for entries, columns in ((means(lambda c: c.molecular), row), (-means(lambda c: c.coupling), partner)):
         parts.append(scipy.sparse.csr_array((model.masses * entries, (row, first_row + columns)), parts[0].shape))
-    matrix = from_rows(sum(parts[1:], parts[0]), len(row), model.comm)
-    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)  # a row outside the magnets has no diagonal
+    matrix = from_rows(sum(parts[1:], parts[0]) / 2, len(row), model.comm)
+    # An entry near zero may be gone from one row and not from its mirror, and an ordering for factors needs both.
+    matrix.axpy(1.0, matrix.transpose(PETSc.Mat()), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
     return matrix
 
 
 def exchange_rows(model: Model, dx: Measure | Quadrature) -> scipy.sparse.csr_array:
     """This rank's rows of the exchange's part alone."""
-    v = fd.TrialFunction(model.discretisation.scalars)
-    chi = fd.TestFunction(model.discretisation.scalars)
-    parts = []
-    for n, eq in enumerate(model.equation.parts):
-        exchange = eq.weight * eq.sigma + fd.Constant(0.0)
-        rows = local_rows(fd.assemble(exchange * dot(grad(v), grad(chi)) * dx, mat_type="aij").petscmat)
-        parts.append(_for_sublattice(rows, n, model.sublattices))
+    parts = [
+        _for_sublattice(_exchange(model, eq.weight * eq.sigma, dx), n, model.sublattices)
+        for n, eq in enumerate(model.equation.parts)
+    ]
     return sum(parts[1:], parts[0])
+
+
+def _exchange(model: Model, coefficient: Expr | float, dx: Measure | Quadrature) -> scipy.sparse.csr_array:
+    """Half the entries of a box's cells are zero but for rounding, and are left out."""
+    scalars = model.discretisation.scalars
+    if not model.structure.is_continuum:
+        return scipy.sparse.csr_array((model.discretisation.owned_nodes, scalars.dim()))
+    density = (coefficient + fd.Constant(0.0)) * dot(grad(fd.TrialFunction(scalars)), grad(fd.TestFunction(scalars)))
+    matrix = fd.assemble(density * dx, mat_type="aij").petscmat
+    rows = local_rows(matrix)
+    diagonal = matrix.getDiagonal().array.repeat(np.diff(rows.indptr))
+    matrix.destroy()
+    rows.data[abs(rows.data) < ROUNDING * diagonal] = 0.0
+    rows.eliminate_zeros()
+    return rows
 
 
 def _for_sublattice(rows: scipy.sparse.csr_array, n: int, count: int) -> scipy.sparse.csr_array:

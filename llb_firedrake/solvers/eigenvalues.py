@@ -8,8 +8,8 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import InputError, SolverError
+from .davidson import Operator
 from .linear import configure
-from .lobpcg import Operator
 from .operators import Shell, flat
 
 MOST_RESTARTS = 300

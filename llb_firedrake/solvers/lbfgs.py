@@ -54,8 +54,7 @@ class LBFGS:
         """Shorten a move until the slopes at its two ends say that the energy has fallen. The last one tried holds."""
         for attempt in range(1, ATTEMPTS + 1):
             gradient = gradient_after(move)
-            first_slope = self._dot(self.gradient, move)
-            last_slope = self._dot(gradient, move)
+            first_slope, last_slope = sums(self._comm, [np.vdot(self.gradient, move), np.vdot(gradient, move)]).tolist()
             has_fallen = last_slope <= -0.9 * first_slope
             if has_fallen or attempt == ATTEMPTS:
                 break

@@ -7,8 +7,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from .davidson import Operator
 from .linear import LinearSolver
-from .lobpcg import Operator
 from .options import Options
 
 GMRES: Options = {
