@@ -18,10 +18,10 @@ from .periodic import Box, PeriodicStrayField
 MOST_RANKS_FOR_FFT = 4  # one rank does the transforms, and more than these outrun it with the general method
 
 # Bytes.
-PER_SURFACE_NODE = 15e3
-PER_FILM_NODE = 8e3
+PER_SURFACE_NODE = 15.5e3
+PER_FILM_NODE = 8.5e3
 PER_FFT_NODE = 3.2e3
-PER_NODE_AND_RANK = 0.6e3  # each rank keeps the geometry of the whole surface, or film
+PER_NODE_AND_RANK = 40  # each rank knows the tree of clusters of the whole surface, or film
 PER_VOLUME_NODE = 2e3
 PER_FACTORED_NODE = 2e3
 

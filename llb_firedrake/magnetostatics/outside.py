@@ -42,9 +42,11 @@ def _slopes(
     own = np.zeros((len(sources.elements), 3))
     np.add.at(own, (sources.element, sources.density), entries)
     has_any = own.any(axis=1)
-    elements = np.concatenate(comm.allgather(sources.elements[has_any]))
-    densities = np.concatenate(comm.allgather(own[has_any]))
+    share = (sources.elements[has_any], own[has_any])
+    points = np.ascontiguousarray(points)
     slopes = np.zeros((len(points), 3, 3))
     library = Library(files(__package__).joinpath("outside.c").read_text(), comm)
-    library("slopes", len(points), np.ascontiguousarray(points), len(elements), elements, densities, thickness, slopes)
+    for rank in range(comm.size):  # one share at a time, so that no rank holds the whole surface
+        elements, densities = comm.bcast(share, root=rank)
+        library("slopes", len(points), points, len(elements), elements, densities, thickness, slopes)
     return slopes

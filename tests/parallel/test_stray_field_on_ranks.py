@@ -9,6 +9,7 @@ from support import long_except
 
 import llb_firedrake as llb
 from llb_firedrake.magnetostatics import neumann
+from llb_firedrake.magnetostatics.tree import Tree
 from llb_firedrake.model.stray import Stray
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -65,6 +66,37 @@ def test_the_ranks_share_the_blocks_even_if_one_owns_the_magnet():
 
     whole = COMM_WORLD.bcast(stored(COMM_SELF) if COMM_WORLD.rank == 0 else None)
     assert max(COMM_WORLD.allgather(stored(COMM_WORLD))) < 1.4 * whole / COMM_WORLD.size
+
+
+def test_a_rank_holds_little_more_than_its_share_of_the_elements_and_skeletons():
+    def held(comm):
+        hmatrix = Magnet(prism((400, 4), (400, 4)), thickness=2, comm=comm).field.hmatrix
+        return np.array([hmatrix.elements_held, hmatrix.points_held])
+
+    whole = COMM_WORLD.bcast(held(COMM_SELF) if COMM_WORLD.rank == 0 else None)
+    assert whole[0] == 2 * 400 * 4 + 2 * (400 + 4)  # triangles, and the segments of the rim
+    assert (np.array(COMM_WORLD.allgather(held(COMM_WORLD))) < 1.3 * whole / COMM_WORLD.size).all()
+
+
+@pytest.mark.parametrize("name", long_except(["regions", "film"], "film"))
+def test_the_same_field_beside_the_magnets_as_on_one_rank(name):
+    def field(comm):
+        magnet = Magnet(**MAGNETS[name], comm=comm)
+        magnet.u.dat.data[:] = np.cos(magnet.x[:, :1] / [3, 5, 7])
+        points = np.array([[10, 2, 1], [-5, 30, 9]])[:, : magnet.dimension] * 1e-9
+        return magnet.field.outside(magnet.u, points)
+
+    expected = COMM_WORLD.bcast(field(COMM_SELF) if COMM_WORLD.rank == 0 else None)
+    np.testing.assert_allclose(field(COMM_WORLD), expected, rtol=0, atol=1e-9 * abs(expected).max())
+
+
+def test_the_tree_does_not_depend_on_where_its_elements_lie():
+    elements = np.random.default_rng(0).random((2000, 1, 3)) + np.eye(3) / 50
+    own = elements[COMM_WORLD.rank - 1 :: COMM_WORLD.size - 1] if COMM_WORLD.rank else elements[:0]
+    shared, whole = Tree(own, np.ones(len(own)), 0.2, COMM_WORLD), Tree(elements, np.ones(len(elements)), 0.2)
+    for name in ("children", "centre", "radius", "reach", "functions", "first_function"):
+        np.testing.assert_array_equal(getattr(shared, name), getattr(whole, name))
+    assert COMM_WORLD.allreduce(shared.last - shared.first).tolist() == whole.functions.tolist()
 
 
 PERIODIC = {
