@@ -1,6 +1,6 @@
 """What decides how a run scales: each rank's memory, and what a step sends. The ranks may outnumber the cores.
 
-scripts/python benchmarks/cluster.py [memory] [counts]
+scripts/python benchmarks/cluster.py [memory] [from_a_file] [counts]
 """
 
 import ctypes
@@ -12,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 from common import B, heading, main, output, row
+from mesh_reading import bar
 
 import llb_firedrake as llb
 
 os.environ |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
-MOST_UNEVEN, STEPS, SETTLING = 1.3, 5, 3
+MOST_UNEVEN, STEPS, SETTLING = 1.2, 5, 3
 BLOCKS = {2: [2, 1, 1], 4: [2, 2, 1], 8: [2, 2, 2], 16: [4, 2, 2]}  # each rank has the same cells
 
 
@@ -31,10 +32,36 @@ def memory() -> None:
             command = [sys.executable, "-m", "llb_firedrake", "run", file, "-o", folder, "--resume"]
             output(["mpiexec", "-n", str(ranks), *command])
             summary = llb.load_run(folder).summary
-            peaks = np.array(summary["peak_memory_bytes_by_rank"])
-            row(summary["dofs"], ranks, name, round(np.median(peaks) / 1e6), peaks.max() / np.median(peaks))
-            if peaks.max() > MOST_UNEVEN * np.median(peaks):
-                raise SystemExit(f"a rank needs more than {MOST_UNEVEN} times the median: {peaks}")
+            row(summary["dofs"], ranks, name, *_median_and_spread(summary))
+
+
+def from_a_file() -> None:
+    """A cold cube of 87³ cells with its stray field, from a converted file. It takes a step and writes a checkpoint."""
+    heading("unknowns", "ranks", "median peak, MB", "largest over median")
+    keys = {
+        "mesh.scale": 2e-9, "material.saturation_magnetisation": 8e5, "material.exchange_stiffness": 1.3e-11,
+        "material.damping": 0.1, "field.demagnetising": True, "initial.u": ["cos(x/(50 nm))", 0.3, 1],
+        "time.step": "10 fs", "time.end": "10 fs", "output.fields_every": 0,
+    }  # fmt: skip
+    command = [sys.executable, "-m", "llb_firedrake"]
+    with tempfile.TemporaryDirectory() as scratch:
+        original, converted, file = (Path(scratch, name) for name in ("cube.msh", "cube.h5", "case.toml"))
+        bar(87, 87).write(original, file_format="gmsh")
+        output([*command, "convert", original, "-o", converted])
+        file.write_text(llb.load_case(keys | {"mesh.file": converted}).to_toml())
+        for ranks in (4, 8):
+            folder = Path(scratch, str(ranks))
+            output(["mpiexec", "-n", str(ranks), *command, "run", file, "-o", folder])
+            summary = llb.load_run(folder).summary
+            row(summary["dofs"], ranks, *_median_and_spread(summary))
+
+
+def _median_and_spread(summary: dict) -> tuple[int, float]:
+    """The ranks' median peak in MB, and the largest over that."""
+    peaks = np.array(summary["peak_memory_bytes_by_rank"])
+    if peaks.max() > MOST_UNEVEN * np.median(peaks):
+        raise SystemExit(f"a rank needs more than {MOST_UNEVEN} times the median: {peaks}")
+    return round(np.median(peaks) / 1e6), peaks.max() / np.median(peaks)
 
 
 def cases(ranks: int) -> dict[str, llb.Case]:
@@ -93,4 +120,4 @@ if __name__ == "__main__":
     if "LLB_COUNT_INTO" in os.environ:
         count_here(Path(os.environ["LLB_COUNT_INTO"]))
     else:
-        main(__doc__, memory, counts)
+        main(__doc__, memory, from_a_file, counts)

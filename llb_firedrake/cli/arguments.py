@@ -91,6 +91,10 @@ def _parser() -> Parser:
     part.add_argument("--part", type=_part, metavar="I/N", help="run only every Nth point, from point I on")
     part.add_argument("--collect", action="store_true", help="only make the tables, from finished points")
     part.add_argument("--list", action="store_true", help="only check the points, and print each with its status")
+    convert = command("convert", "write a mesh file anew, so that each rank of a large run reads only its share")
+    convert.add_argument("mesh", metavar="MESH", help="a file in any format that mesh.file takes")
+    convert.add_argument("-o", "--output", metavar="FILE.h5", required=True, help="the file to write")
+    convert.add_argument("--overwrite", action="store_true", help="replace a mesh that llb converted before")
     export = command("export", "sample a run's snapshots on a grid, for mumax3, OOMMF or Ubermag")
     export.add_argument("folder", metavar="DIR", help="the folder of a run")
     export.add_argument("--ovf", action="store_true", required=True, help="as OVF 2")
@@ -121,7 +125,7 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     for word in petsc:
         if word[1:].replace("-", "_") in {*vars(options), "help"}:
             raise InputError(f"{word}: write -{word}, with two dashes; one dash marks a PETSc option")
-    if petsc and options.command in ("report", "export", "cases"):
+    if petsc and options.command in ("report", "export", "convert", "cases"):
         raise InputError(f"{petsc[0]}: `llb {options.command}` takes no PETSc options")
     return options, petsc
 

@@ -21,7 +21,7 @@ from ..running.stopping import Stopper, parse_duration
 from ..studies.resuming import require_resumable
 from ..studies.scan_plan import end_times, plan_scan
 from ..studies.scan_results import Scan, state_of
-from .display import Progress, print_columns, print_convergence, print_run, print_scan
+from .display import Progress, print_columns, print_convergence, print_conversion, print_run, print_scan
 
 if TYPE_CHECKING:
     from ..running.driver import Job
@@ -133,6 +133,17 @@ def _scan(options: Namespace, petsc: list[str]) -> int:
     return 0
 
 
+def _convert(options: Namespace, petsc: list[str]) -> int:
+    comm = _start(None, petsc)
+    from ..storage.converting import convert
+
+    notes = Notes(comm)
+    outline = on_root(comm, lambda: convert(Path(options.mesh), Path(options.output), options.overwrite, notes))
+    if comm.rank == 0:
+        print_conversion(options.output, outline)
+    return 0
+
+
 def _export(options: Namespace, _: list[str]) -> int:
     from ..storage.exchange import export_ovf
 
@@ -174,6 +185,7 @@ COMMANDS = {
     "check": _check,
     "converge": _converge,
     "scan": _scan,
+    "convert": _convert,
     "export": _export,
     "report": _report,
     "paper": _paper,

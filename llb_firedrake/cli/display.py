@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
+from ..meshing.data import Outline, listed
 from ..parallel import log
 from ..reporting.scan_table import loops_of_scan, scan_table, unfinished_points
 from ..reporting.stages import loop_table, stage_table
@@ -79,6 +80,16 @@ def print_columns(rows: Iterable[Sequence[str]], align: str = "<") -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(f"{text:{align}{width}}" for text, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_conversion(path: str, outline: Outline) -> None:
+    """What a converted mesh holds."""
+    rows = [("mesh", f"{path}: {outline.cells:,} cells in {outline.dimension}D")]
+    if outline.groups:
+        rows.append(("tagged cells", outline.describe_groups()))
+    if outline.faces:
+        rows.append(("tagged faces", listed(outline.faces)))
+    print_columns(rows)
 
 
 def print_convergence(result: "Convergence", units: dict[str, str]) -> None:

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from ..errors import InputError
-from .data import MeshData
+from .data import MeshData, split_error
 from .grouping import cell_groups, face_groups
 from .nearest import point_tree
 from .raw import SHAPES, SIMPLICES, Block, RawMesh, shape_of
@@ -27,15 +27,11 @@ def clean(raw: RawMesh, allow_split: bool) -> MeshData:
     facets, owners = _boundary(points, cells, negative)
     if split := _find_split(points, cells, facets, owners, shortest_edge):
         if not allow_split:
-            raise InputError(
-                f"{split}, so the body is split and no exchange acts across the cut. Join the parts "
-                "(in Gmsh: BooleanFragments or Coherence), "
-                "or set mesh.allow_split = true if they are meant to be apart"
-            )
+            raise split_error(split)
         notices.append(f"the mesh {split}; no exchange acts across the cut")
     groups, faces = cell_groups(body, final_rows), face_groups(skin, final_points, cells)
     cells[negative, -2:] = cells[negative, -2:][:, ::-1]
-    return MeshData(np.ascontiguousarray(points), cells.astype(np.int32), tuple(notices), groups, faces)
+    return MeshData(np.ascontiguousarray(points), cells.astype(np.int32), tuple(notices), groups, faces, split)
 
 
 def _simplices(raw: RawMesh, notices: list[str]) -> tuple[list[Block], list[Block]]:

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from ..parallel import sums
+
 LEVELS = "llb_level"  # the vertices of the finest level have no value
 FEWEST_CELLS = 200  # for each rank; a coarser mesh is refined on rank 0 first, so that the shares come out even
 
 
-def refined(plex: PETSc.DMPlex, times: int, comm: Any) -> tuple[PETSc.DMPlex, bool]:
-    """From a plex on rank 0. The second result is whether the ranks have their shares of it yet."""
-    is_shared = False
+def refined(plex: PETSc.DMPlex, times: int, comm: Any, is_shared: bool = False) -> tuple[PETSc.DMPlex, bool]:
+    """`is_shared` tells whether the ranks have their shares of the plex, and the second result whether they have now."""
     if times:
         plex.createLabel(LEVELS)
     for level in range(times):
-        if not is_shared and comm.size > 1 and comm.bcast(plex.getHeightStratum(0)[1]) >= FEWEST_CELLS * comm.size:
+        if not is_shared and comm.size > 1 and sums(comm, plex.getHeightStratum(0)[1]) >= FEWEST_CELLS * comm.size:
             plex.getPartitioner().setFromOptions()
             plex.distribute(overlap=0)
             is_shared = True

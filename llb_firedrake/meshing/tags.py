@@ -1,6 +1,6 @@
 """A mesh file's tags, kept as DMPlex labels, which follow the mesh through refinement, ranks and checkpoints."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 
 from ..case import Case, Formula
 from ..errors import InputError
-from .data import MeshData
+from .data import Group, MeshData, Part, listed
 
 
 class Tag(NamedTuple):
@@ -28,28 +28,42 @@ def tags_of(case: Case) -> dict[Tag, str]:
     return tags | {Tag("faces", face): "current.contacts" for face in faces if not isinstance(face, Formula)}
 
 
+def matching(groups: Sequence[Group] | Sequence[Part], tag: Tag, key: str) -> list[int]:
+    """The places of the groups with that name, or else with that number. There must be one at least."""
+    found = [place for place, group in enumerate(groups) if group.name == tag.name]
+    found = found or [place for place, group in enumerate(groups) if str(group.tag) == str(tag.name)]
+    if not found:
+        others = f"it has {listed(groups)}" if groups else f"it has no tagged {tag.kind} at all"
+        raise InputError(f"{key}: the mesh has no {tag.kind} with the tag {tag.name!r}; {others}")
+    return found
+
+
 def members(data: MeshData, tag: Tag, key: str) -> np.ndarray:
     groups = data.groups if tag.kind == "cells" else data.faces
-    found = [group for group in groups if group.name == tag.name]
-    found = found or [group for group in groups if str(group.tag) == str(tag.name)]
-    if not found:
-        labels = ", ".join(group.label for group in groups[:50]) + ", ..." * (len(groups) > 50)
-        others = f"it has {labels}" if groups else f"it has no tagged {tag.kind} at all"
-        raise InputError(f"{key}: the mesh has no {tag.kind} with the tag {tag.name!r}; {others}")
-    return np.concatenate([group.members for group in found])
+    return np.concatenate([groups[place].members for place in matching(groups, tag, key)])
 
 
 def mark(plex: PETSc.DMPlex, tags: Iterable[Tag], found: dict[Tag, np.ndarray]) -> None:
     """On a plex that is as it was made from the file's arrays. Only rank 0 has `found` anything."""
-    first_vertex = plex.getDepthStratum(0)[0]
     for tag in tags:
-        plex.createLabel(tag.label)
-        points: Any = found.get(tag)
-        if points is None:
-            continue
-        if tag.kind == "faces":
-            vertices = (points + first_vertex).astype(PETSc.IntType)
-            points = vertices[:, 0] if plex.getDimension() == 1 else [plex.getFullJoin(face)[0] for face in vertices]
+        points = found.get(tag, np.zeros(0, int))
+        if tag.kind == "faces" and len(points):
+            points = facet_points(plex, points)
+        mark_points(plex, tag, points)
+
+
+def facet_points(plex: PETSc.DMPlex, faces: np.ndarray) -> np.ndarray:
+    """The plex's points for faces that are given as rows of the vertices that it was made from."""
+    vertices = (faces + plex.getDepthStratum(0)[0]).astype(PETSc.IntType)
+    if plex.getDimension() == 1:
+        return vertices[:, 0]
+    return np.array([plex.getFullJoin(face)[0] for face in vertices])
+
+
+def mark_points(plex: PETSc.DMPlex, tag: Tag, points: np.ndarray) -> None:
+    """Give the tag to these of this rank's points. Every rank calls it, also with none."""
+    plex.createLabel(tag.label)
+    if len(points):
         indices = PETSc.IS().createGeneral(np.unique(points).astype(PETSc.IntType), comm=PETSc.COMM_SELF)
         plex.getLabel(tag.label).setStratumIS(1, indices)
 

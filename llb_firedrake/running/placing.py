@@ -15,6 +15,7 @@ from ..parallel import Notes, on_root
 from ..physics.medium import tessellation_of
 from ..storage.checkpoints import Checkpoint, newest_checkpoint
 from ..storage.compatibility import mesh_digest, same_mesh, with_mesh_of
+from ..storage.converted import open_converted
 from ..storage.stored import stored_case
 from . import memory
 
@@ -44,7 +45,8 @@ def place(case: Case, comm: MPI.Comm, notes: Notes, name: str = "mesh") -> Place
     def require_room(dimension: int, cells: int) -> None:
         memory.require_room(case, dimension, cells, comm)
 
-    mesh = build_mesh(case, comm, notes, require_room, name)
+    shared_file = open_converted(case.mesh.file, comm) if case.mesh and case.mesh.file else None
+    mesh = build_mesh(case, comm, notes, require_room, name, shared_file)
     digest = on_root(comm, lambda: mesh_digest(case))
     return Placed(case.for_dimension(mesh.geometric_dimension), mesh, digest, start)
 

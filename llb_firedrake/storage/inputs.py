@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..case import Case
+from ..meshing.formats.preamble import read_preamble
 from .checkpoints import list_checkpoints
 from .checksum import SIZE
 
@@ -53,7 +54,9 @@ class Inputs:
 
 
 def file_digest(path: Path) -> str:
-    """The SHA-256 of this one file."""
+    """The SHA-256 of this one file. A converted mesh states that of its content, so it need not be read."""
+    if (preamble := read_preamble(path)) and preamble.digest:
+        return preamble.digest
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -71,6 +74,8 @@ def _of_run(folder: Path) -> str | None:
 def _of_files(path: Path) -> str | None:
     if not path.is_file():
         return None
+    if read_preamble(path):
+        return file_digest(path)
     parts = [part for part in (*_beside(path), *_named_in(path)) if part != path and part.is_file()]
     if not parts:
         return file_digest(path)

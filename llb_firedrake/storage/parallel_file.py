@@ -3,11 +3,16 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator
+from operator import methodcaller
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import LLBError
 from ..parallel import together
+
+if TYPE_CHECKING:  # importing them starts MPI
+    from firedrake.petsc import PETSc
+    from mpi4py import MPI
 
 
 def parallel_file(path: Path, mode: str, comm: Any) -> contextlib.AbstractContextManager[Any]:
@@ -24,8 +29,17 @@ def new_plain_file(path: Path, comm: Any) -> contextlib.AbstractContextManager[A
     return _opened(path, comm, lambda: h5py.File(path.name, "w", driver="mpio", comm=comm))
 
 
+def petsc_file(path: Path, mode: str, comm: "MPI.Comm") -> contextlib.AbstractContextManager["PETSc.ViewerHDF5"]:
+    """PETSc's viewer."""
+    from firedrake.petsc import PETSc
+
+    return _opened(path, comm, lambda: PETSc.ViewerHDF5().create(path.name, mode, comm), PETSc.ViewerHDF5.destroy)
+
+
 @contextlib.contextmanager
-def _opened(path: Path, comm: Any, open_by_name: Callable[[], Any]) -> Iterator[Any]:
+def _opened(
+    path: Path, comm: Any, open_by_name: Callable[[], Any], close: Callable[..., object] = methodcaller("close")
+) -> Iterator[Any]:
     """Opened and closed from within its folder, so that the libraries see only its plain name.
 
     PETSc would expand ${X} in a path, ROMIO takes what precedes a colon for a file system, and Open MPI overruns a
@@ -44,7 +58,7 @@ def _opened(path: Path, comm: Any, open_by_name: Callable[[], Any]) -> Iterator[
             ) from None
     yield file  # closing is collective too, so a rank that fails must not try it
     with _inside(folder, comm):
-        file.close()
+        close(file)
 
 
 @contextlib.contextmanager

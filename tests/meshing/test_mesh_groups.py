@@ -45,8 +45,8 @@ def test_volumes_without_physical_groups_keep_their_own_tags(tmp_path, version):
 
 def test_a_magnet_in_air_is_described():
     mesh = read_mesh(DATA / "foreign" / "airbox.geo")
-    assert mesh.describe_groups(1) == '"magnet" (tag 1) of volume 2, "air" (tag 2) of volume 34'
-    assert mesh.describe_groups(1e-9).endswith("of volume 3.4e-26")
+    assert mesh.outline().describe_groups(1) == '"magnet" (tag 1) of volume 2, "air" (tag 2) of volume 34'
+    assert mesh.outline().describe_groups(1e-9).endswith("of volume 3.4e-26")
 
 
 def test_groups_follow_cells_that_are_dropped_turned_or_renumbered():
@@ -56,7 +56,7 @@ def test_groups_follow_cells_that_are_dropped_turned_or_renumbered():
     named = [Group(None, "a\nb", np.array([1])), Group(5, None, np.array([2]))]
     blocks = [Block("line", edges, by_tag(np.array([1, 1, 2, 1]))), Block("triangle", cells, named)]
     mesh = clean(RawMesh(points, blocks), allow_split=False)
-    assert mesh.describe_groups(2) == 'tag 5 of area 4, "a\\nb" of area 2, untagged cells of area 4'
+    assert mesh.outline().describe_groups(2) == 'tag 5 of area 4, "a\\nb" of area 2, untagged cells of area 4'
     assert boxes_of(mesh) == {(1, None): ([0, 0], [0, 1])}
     assert len(mesh.faces[0].members) == 1
 
@@ -64,4 +64,4 @@ def test_groups_follow_cells_that_are_dropped_turned_or_renumbered():
 def test_many_grains_are_counted_not_listed():
     cells = np.arange(50)[:, None] + np.arange(2)
     mesh = clean(RawMesh(np.arange(51.0)[:, None], [Block("line", cells, by_tag(np.arange(50)))]), False)
-    assert mesh.describe_groups().endswith("tag 19 of length 1, 30 more")
+    assert mesh.outline().describe_groups().endswith("tag 19 of length 1, 30 more")

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 _FOR_MESHIO = {"ENS_MAA": "med", "tstt": "h5m", "Base": "cgns", "domain": "hmf"}
 _MESH_ARRAYS = r"mesh/.*|coord[xyz]?|connect\d+|(?:elem|side)_ss\d+|(?:eb|ss)_(?:prop1|names)"  # not the results
 _OTHERS = {
-    "topologies": "a Firedrake checkpoint. Start from its run with initial.from, or save its mesh with VTKFile",
+    "topologies": (
+        "a Firedrake checkpoint or a mesh of PETSc's, but none as `llb convert` writes it. "
+        "Start from its run with initial.from, or save its mesh with VTKFile"
+    ),
     "VTKHDF": "a VTKHDF file. In ParaView, save it as .vtu",
     "CGNSLibraryVersion": "a CGNS file. Open it in Gmsh or ParaView, and save it as .msh or .vtu",
     "meshes": "a Fluent CFF file. In Fluent, write the mesh in the legacy format, as text",

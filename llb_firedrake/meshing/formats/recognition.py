@@ -19,6 +19,7 @@ from .medit import parse_medit
 from .msh import parse_msh
 from .netgen import parse_vol
 from .patran import parse_patran
+from .preamble import MARK
 from .source import Source
 from .tecplot import parse_tecplot
 from .universal import parse_unv
@@ -51,6 +52,10 @@ _START = rb"\A(?:\s|#[^\n]*\n)*+"  # past blank lines and comments
 # The first pattern that is found in a file's beginning decides. `^` is the start of any line.
 _SIGNATURES = [
     (rb"\A\x89HDF", Format("an HDF5 mesh", parse_hdf5)),
+    (
+        rb"\A" + MARK,
+        _refused("a mesh that `llb convert` has written", "Give it as mesh.file, and unpack it if it is packed"),
+    ),
     (rb"\ACDF[\x01\x02]", Format("an Exodus mesh", parse_classic_exodus)),
     (rb"\ACDF\x05", _refused("a netCDF file of kind CDF-5", "If it is Exodus, convert it with `nccopy -k netCDF-4`")),
     (
