@@ -40,7 +40,7 @@ class Part(NamedTuple):
         return _label(self.tag, self.name)
 
 
-def listed(groups: Sequence[Group] | Sequence[Part]) -> str:
+def listed(groups: Sequence[Group | Part]) -> str:
     """Their labels, for a message."""
     return ", ".join(group.label for group in groups[:_MOST_LISTED]) + ", ..." * (len(groups) > _MOST_LISTED)
 

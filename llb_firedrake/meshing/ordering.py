@@ -12,8 +12,8 @@ LEAST_PIECES = 1024  # but a small mesh is divided further
 
 
 def in_compact_order(mesh: MeshData) -> MeshData:
-    """The same mesh and tags in a new numbering. Each cell keeps the order of its corners, which decides its children."""
-    centres = sum(mesh.points[corner] for corner in mesh.cells.T) / np.float64(mesh.cells.shape[1])
+    """The same mesh and tags in a new numbering. A cell keeps its corners' order, which decides its children."""
+    centres = np.column_stack([along[mesh.cells].mean(axis=1) for along in mesh.points.T])
     cell_order = _by_halving(centres)
     cells = mesh.cells[cell_order]
     _, first_use = np.unique(cells, return_index=True)

@@ -15,7 +15,7 @@ FEWEST_CELLS = 200  # for each rank; a coarser mesh is refined on rank 0 first, 
 
 
 def refined(plex: PETSc.DMPlex, times: int, comm: Any, is_shared: bool = False) -> tuple[PETSc.DMPlex, bool]:
-    """`is_shared` tells whether the ranks have their shares of the plex, and the second result whether they have now."""
+    """`is_shared` tells whether the ranks have their shares of the plex, and the second result the same after."""
     if times:
         plex.createLabel(LEVELS)
     for level in range(times):

@@ -28,7 +28,7 @@ def tags_of(case: Case) -> dict[Tag, str]:
     return tags | {Tag("faces", face): "current.contacts" for face in faces if not isinstance(face, Formula)}
 
 
-def matching(groups: Sequence[Group] | Sequence[Part], tag: Tag, key: str) -> list[int]:
+def matching(groups: Sequence[Group | Part], tag: Tag, key: str) -> list[int]:
     """The places of the groups with that name, or else with that number. There must be one at least."""
     found = [place for place, group in enumerate(groups) if group.name == tag.name]
     found = found or [place for place, group in enumerate(groups) if str(group.tag) == str(tag.name)]

@@ -50,7 +50,7 @@ class ConvertedMesh:
             viewer.popFormat()
         from_file.destroy()
         count = plex.getHeightStratum(0)[1]
-        last = self._comm.scan(count)
+        last = sum(self._comm.allgather(count)[: self._comm.rank + 1])
         found = together(self._comm, lambda: self._tagged_points(plex, range(last - count, last), tags))
         for tag, points in found.items():
             mark_points(plex, tag, points)
@@ -97,7 +97,7 @@ def _within(lists: "h5py.Group", places: Sequence[int], lowest: int, end: int) -
 
 
 def open_converted(path: Path, comm: MPI.Comm) -> ConvertedMesh | None:
-    """None if `llb convert` has not written the file. One that it has, and that is not whole, is refused. Collective."""
+    """None if `llb convert` has not written the file. One of its files that is not whole is refused. Collective."""
     preamble = on_root(comm, lambda: preamble_if_any(path))
     if not preamble:
         return None

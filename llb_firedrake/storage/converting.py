@@ -75,7 +75,7 @@ def _digest(mesh: MeshData) -> str:
     arrays = [mesh.points, mesh.cells, *(group.members for group in groups)]
     digest = hashlib.sha256(json.dumps([[group.label for group in groups], [a.shape for a in arrays]]).encode())
     for array in arrays:
-        digest.update(np.ascontiguousarray(array))
+        digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 
 

@@ -55,7 +55,8 @@ def test_the_shares_are_even_and_make_up_the_original_with_its_tags(folder, name
         source = on_root(COMM_WORLD, lambda: write_line(folder / "line.msh", MESHES[name][0]))
     path = on_root(COMM_WORLD, lambda: converted(source, folder / "mesh.h5"))
     whole, _ = on_root(COMM_WORLD, lambda: tagged_cells(llb.load_case(keys, {"mesh.file": source}), COMM_SELF))
-    shares, halos = zip(*COMM_WORLD.allgather(tagged_cells(llb.load_case(keys, {"mesh.file": path}), COMM_WORLD)))
+    own = tagged_cells(llb.load_case(keys, {"mesh.file": path}), COMM_WORLD)
+    shares, halos = map(COMM_WORLD.allgather, own)
     assert sorted(sum(shares, [])) == sorted(whole)
     assert set(sum(halos, [])) <= set(whole)
     assert max(map(len, shares)) <= 1.1 * len(whole) / COMM_WORLD.size + 1
