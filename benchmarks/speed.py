@@ -121,7 +121,7 @@ def stiff() -> None:
     flat, solid = A | unit | {"current.nu": [1, 0]}, B | unit | {"current.nu": [1, 0, 0]}
     meshes = {f"{n}², P1": flat | {"mesh.cells": n} for n in (32, 64, 128, 256)}
     meshes |= {f"{n}³, P2": solid | {"mesh.cells": n} for n in (8, 12, 16)}
-    for name, base, refinements in (("disk", flat, (1, 2, 3)), ("ball", solid, (0, 1))):
+    for name, base, refinements in (("disk", flat, (1, 2, 3)), ("ball", solid, (0, 1, 2))):
         keys = {key: value for key, value in base.items() if not key.startswith("mesh")}
         keys |= {"mesh.file": ROOT / f"meshes/{name}.msh", "mesh.scale": 0.5}
         meshes |= {f"`{name}.msh` refined {n}×": keys | {"mesh.refine": n} for n in refinements}

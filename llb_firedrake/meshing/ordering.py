@@ -12,7 +12,7 @@ LEAST_PIECES = 1024  # but a small mesh is divided further
 
 
 def in_compact_order(mesh: MeshData) -> MeshData:
-    """The same mesh and tags in a new numbering. A cell keeps its corners' order, which decides its children."""
+    """The same mesh and tags in a new numbering. A cell keeps its corners' order, which refining may heed."""
     centres = np.column_stack([along[mesh.cells].mean(axis=1) for along in mesh.points.T])
     cell_order = _by_halving(centres)
     cells = mesh.cells[cell_order]

@@ -31,6 +31,8 @@ TERMS = {
     "demagnetising, of a film": {"field.demagnetising": True},
     "demagnetising, of a body": {"field.demagnetising": True, "mesh.thickness": None, "mesh.cells": [3, 2, 2]}
     | {"mesh.lower": [0, 0, 0], "mesh.upper": ["12 nm", "8 nm", "6 nm"]},
+    "oersted": {"field.oersted": True, "current.density": [3e18, 1e18], "material.polarisation": 0}
+    | {"relax": None, "time.step": "1 fs", "time.end": "1 fs"},
     "own": {},
 }
 OWN = {"own": lambda u, x, t: 1e9 * u[0] ** 3 * u[1] + 1e17 * u[2] ** 2 * u[0].dx(1)}
