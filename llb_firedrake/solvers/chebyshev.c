@@ -154,5 +154,29 @@ INLINE V turned(const V *S) {
        + (V){S[2][1], S[2][0], S[2][3], S[2][2]} * (V){1, -1, 1, 0};
 }
 PASS(pass_9, short, 9, UNIT, FOR(c, 3) S[c] += AS(V, widen(a + 3 * c)) * (*v)[c], (S[0] + S[1] + S[2]) * ((V){1, 1, 1, 0}))
-PASS(pass_4, short, 4, UNIT, FOR(c, 3) S[c] += AS(V, widen(a)) * (*v)[c], turned(S))
 PASS(pass_1, REAL, 1, 1, S[0] += *a * *v, S[0])
+#if defined(__AVX2__) && defined(REAL_IS_float)
+#include <immintrin.h>
+/* The same with two blocks in a register, one in each half. */
+void pass_4(int rows, const int *starts, const int *columns, const short *scaled, const V *load,
+            const V *x, V *restrict y, double omega, double centre) {
+  const float weight = omega, factor = 1 / (centre * UNIT);
+  FOR(i, rows) {
+    __m256 both[3] = {0};
+    ptrdiff_t e = starts[i];
+    for (; e + 1 < starts[i + 1]; e += 2) {
+      const __m256 a = _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)(scaled + 4 * e))));
+      const __m256 v = _mm256_set_m128(x[columns[e + 1]], x[columns[e]]);
+      both[0] += a * _mm256_permute_ps(v, 0x00);
+      both[1] += a * _mm256_permute_ps(v, 0x55);
+      both[2] += a * _mm256_permute_ps(v, 0xaa);
+    }
+    V S[3];
+    FOR(c, 3) S[c] = _mm256_castps256_ps128(both[c]) + _mm256_extractf128_ps(both[c], 1);
+    if (e < starts[i + 1]) FOR(c, 3) S[c] += AS(V, widen(scaled + 4 * e)) * x[columns[e]][c];
+    y[i] += weight * (x[i] - y[i] + load[i] - factor * turned(S));
+  }
+}
+#else
+PASS(pass_4, short, 4, UNIT, FOR(c, 3) S[c] += AS(V, widen(a)) * (*v)[c], turned(S))
+#endif

@@ -37,7 +37,7 @@ def start(tmp_path):
         placed, mesh, _, _ = place(llb.load_case(case, overrides), firedrake.COMM_WORLD, notes)
         model = Model(placed, Body(placed, mesh), notes, OwnTerms())
         places = model.discretisation.positions
-        return places, from_file(model, np.ones(len(places), bool))
+        return places, from_file(model)
 
     return start
 
