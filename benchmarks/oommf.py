@@ -25,6 +25,11 @@ import llb_firedrake as llb
 
 PEERS = Path(__file__).resolve().parent / "peers"
 ROUNDS = 3
+QUICK_STEPS = ["time.step=2.5 ps", "petsc.ksp_rtol=1e-6"]
+AS_A_FILM = [
+    "mesh.lower=[-5e-8, -5e-8]", "mesh.upper=[5e-8, 5e-8]", "mesh.cells=48", "mesh.thickness=1e-8",
+    "current.density=[1e12, 0]",
+]  # fmt: skip
 
 
 class Result(NamedTuple):
@@ -43,7 +48,8 @@ def by_oommf(problem: str, cell: float) -> Result:
         return Result(seconds, np.loadtxt("motion.odt")[-1, -5:-2])  # the last two columns are the step and the time
 
 
-def by_llb(case: str, *options: str) -> Result:
+def by_llb(case: str, *keys: str) -> Result:
+    options = [f"--set={key}" for key in keys]
     with tempfile.TemporaryDirectory() as scratch:
         began = time.perf_counter()
         output([sys.executable, "-m", "llb_firedrake", "run", case, *options, "-o", scratch])
@@ -73,7 +79,8 @@ def problem_4() -> None:
 def problem_5() -> None:
     case = "standard-problem-5"
     runners = {f"OOMMF, {n} × {n} × 2 cells": partial(by_oommf, "problem_5.mif", 100e-9 / n) for n in (25, 20, 32)}
-    race(case, runners | {case: partial(by_llb, case)})
+    variants = {"llb, as shipped": [], "llb, with longer steps": QUICK_STEPS, "llb, as a film": QUICK_STEPS + AS_A_FILM}
+    race(case, runners | {name: partial(by_llb, case, *keys) for name, keys in variants.items()})
 
 
 if __name__ == "__main__":
