@@ -14,7 +14,7 @@ from llb_firedrake.storage.converting import convert
 SAMPLE = DATA / "mesh-format-1" / "bar.h5"  # two layers along x, which meet at 0.5
 # A case for that bar that takes tags of both kinds, by name and by number.
 TAGGED_CASE = NICKEL | TWIST | timed(0.005, 0.02) | {
-    "mesh.scale": 4e-9, "mesh.refine": 1, "regions.soft.tag": "soft layer", "regions.soft.preset": "FePt",
+    "mesh.scale": 4e-9, "mesh.refine": 1, "regions.soft.tag": "soft layer", "regions.soft.preset": "Co",
     "current.contacts": ["between", 9], "current.total": "40 uA", "material.polarisation": 0.5,
     "noise.seed": 5, "output.fields_every": 0,
 }  # fmt: skip

@@ -36,7 +36,7 @@ def extended(tmp_path_factory):
 
     insert("case/coefficients.py", "    " + block("sextic:"), "    beta1:")
     insert("physics/energies.py", block("def sextic"), "ENERGIES = [")
-    insert("physics/energies.py", "sextic, ", "demagnetising]")
+    insert("physics/energies.py", "sextic, ", "oersted]")
 
     heun = block("class Heun").split("\n\n\n")[0].replace("    takes = llb.Scheme.ALL_BUT_NOISE\n", "")
     (source / "schemes/heun.py").write_text(phrase("from .base") + "\n" + heun.replace("llb.Scheme", "Scheme"))
