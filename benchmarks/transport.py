@@ -76,7 +76,7 @@ def periodic_stray_field() -> None:
     heading("cells", "periodic along", "ms of the open field", "periodic over open")
     film = box([384, 384], [128, 128]) | {"mesh.thickness": "3 nm"}
     holed = film | {"regions.hole.where": "(x - 192 nm)^2 + (y - 192 nm)^2 < (60 nm)^2", "regions.hole.magnetic": False}
-    bodies = {"128²": film, "128², with a hole": holed, "64 × 32 × 2": box([192, 96, 6], [64, 32, 2])}
+    bodies = {"128²": film, "128², with a hole": holed, "64 × 32 × 3": box([192, 96, 9], [64, 32, 3])}
     for name, body in (bodies | {"24³": box([72] * 3, [24] * 3)}).items():
         case = MAGNET | body | {"field.demagnetising": True, "initial.u": ["cos(x/(20 nm))", 0.1, 1]}
         free = _milliseconds(case)

@@ -5,37 +5,56 @@
    A column of a block is read as one vector, so each array must have room for one after its end. */
 #include <math.h>
 #include <stddef.h>
-#include <string.h>
 
 #define FOR(i, n) _Pragma("GCC unroll 36") for (int i = 0; i < (n); i++)
 #define EACH_ROW(i) for (ptrdiff_t i = 0; i < rows; i++)
 #define INLINE static inline __attribute__((always_inline))
 #define ROW(e) (entries[e] % SIZE)
 #define COLUMN(e) (entries[e] / SIZE)
+#define AT(v, r) (v).part[(r) / LANES][(r) % LANES]
 
-enum { BLOCK = SIZE * SIZE, WIDTH = SIZE <= 4 ? 4 : 8 };
+/* A vector that is wider than the registers would be kept in memory, and be several times slower. */
+#if defined(__AVX512F__) && SIZE > 4
+enum { LANES = 8 };
+#elif defined(__AVX__)
+enum { LANES = 4 };
+#else
+enum { LANES = 2 };
+#endif
+enum { BLOCK = SIZE * SIZE, PARTS = (SIZE + LANES - 1) / LANES };
 static const int entries[STORED + 1] = {ENTRIES};
-typedef double V __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
-typedef long long Mask __attribute__((vector_size(8 * WIDTH)));
+typedef double Part __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef long long Mask __attribute__((vector_size(8 * LANES)));
+typedef struct { Part part[PARTS]; } V; /* the values of one node */
 
 INLINE V load(const double *values) {
-  Mask mask;
-  FOR(r, WIDTH) mask[r] = r < SIZE ? -1 : 0;
-  return (V)((Mask) * (const V *)values & mask);
+  V v;
+  FOR(p, PARTS) {
+    Mask mask;
+    FOR(r, LANES) mask[r] = LANES * p + r < SIZE ? -1 : 0;
+    v.part[p] = (Part)((Mask)((const Part *)values)[p] & mask);
+  }
+  return v;
 }
 
-INLINE void store(double *values, V v) { memcpy(values, &v, SIZE * sizeof(double)); }
+INLINE void store(double *values, V v) { FOR(r, SIZE) values[r] = AT(v, r); }
 
-INLINE V block_times(const double *block, V x) {
-  V sum = {0};
-  FOR(c, SIZE) sum += load(block + SIZE * c) * x[c];
+/* sum + factor v */
+INLINE V plus(V sum, double factor, V v) {
+  FOR(p, PARTS) sum.part[p] += factor * v.part[p];
   return sum;
 }
 
-INLINE V stored_times(const double *stored, V x) {
-  if (DIAGONAL) return *(const V *)stored * x;
+INLINE V block_times(const double *block, V x) {
   V sum = {0};
-  FOR(e, STORED) sum[ROW(e)] += stored[e] * x[COLUMN(e)];
+  FOR(c, SIZE) sum = plus(sum, AT(x, c), load(block + SIZE * c));
+  return sum;
+}
+
+/* sum + A x, for a block A between two nodes */
+INLINE V plus_stored(V sum, const double *stored, V x) {
+  if (DIAGONAL) FOR(p, PARTS) sum.part[p] += ((const Part *)stored)[p] * x.part[p];
+  else FOR(e, STORED) AT(sum, ROW(e)) += stored[e] * AT(x, COLUMN(e));
   return sum;
 }
 
@@ -51,7 +70,7 @@ void multiply(int rows, const int *starts, const int *columns, const double *nod
   EACH_ROW(i) {
     V sum = block_times(nodal + BLOCK * i, load(x + SIZE * i));
     for (ptrdiff_t s = starts[i]; s < starts[i + 1]; s++) {
-      sum += stored_times(between + STORED * s, load(x + SIZE * (ptrdiff_t)columns[s]));
+      sum = plus_stored(sum, between + STORED * s, load(x + SIZE * (ptrdiff_t)columns[s]));
     }
     store(y + SIZE * i, sum);
   }
@@ -59,24 +78,23 @@ void multiply(int rows, const int *starts, const int *columns, const double *nod
 
 /* By Gauss and Jordan's elimination on columns. It pivots, since an undamped precession has no diagonal. */
 INLINE void invert(double *restrict result, V block[SIZE]) {
-  V inverse[SIZE];
-  FOR(c, SIZE) FOR(r, WIDTH) inverse[c][r] = r == c;
+  V inverse[SIZE] = {0};
+  FOR(c, SIZE) AT(inverse[c], c) = 1;
   FOR(k, SIZE) {
-    FOR(c, SIZE) if (c > k && __builtin_expect(fabs(block[c][k]) > 100 * fabs(block[k][k]), 0)) {
+    FOR(c, SIZE) if (c > k && __builtin_expect(fabs(AT(block[c], k)) > 100 * fabs(AT(block[k], k)), 0)) {
       const V larger = block[c], its_inverse = inverse[c];
       block[c] = block[k], inverse[c] = inverse[k];
       block[k] = larger, inverse[k] = its_inverse;
     }
-    const double scale = 1 / block[k][k];
-    block[k] *= scale;
-    inverse[k] *= scale;
+    const double scale = 1 / AT(block[k], k);
+    FOR(p, PARTS) block[k].part[p] *= scale, inverse[k].part[p] *= scale;
     FOR(c, SIZE) if (c != k) {
-      const double factor = block[c][k];
-      block[c] -= factor * block[k];
-      inverse[c] -= factor * inverse[k];
+      const double factor = -AT(block[c], k);
+      block[c] = plus(block[c], factor, block[k]);
+      inverse[c] = plus(inverse[c], factor, inverse[k]);
     }
   }
-  FOR(c, SIZE) *(V *)(result + SIZE * c) = inverse[c];
+  FOR(c, SIZE) FOR(p, PARTS) ((Part *)(result + SIZE * c))[p] = inverse[c].part[p];
 }
 
 /* The inverses of  D_i = A_ii - sum over j < i of  A_ij D_j^-1 A_ji.  `mirrors` has the slot of A_ji. */
@@ -84,15 +102,19 @@ void factor(int rows, const int *starts, const int *columns, const int *diagonal
             const double *nodal, const int *mirrors, double *inverses) {
   EACH_ROW(i) {
     V block[SIZE];
-    FOR(c, SIZE) block[c] = load(nodal + BLOCK * i + SIZE * c);
-    FOR(e, STORED) block[COLUMN(e)][ROW(e)] += between[STORED * (ptrdiff_t)diagonal[i] + e];
+    FOR(c, SIZE) {
+      V unit = {0};
+      AT(unit, c) = 1;
+      block[c] = plus_stored(load(nodal + BLOCK * i + SIZE * c), between + STORED * (ptrdiff_t)diagonal[i], unit);
+    }
     for (ptrdiff_t s = starts[i]; s < diagonal[i]; s++) {
       if (columns[s] >= rows) continue;
       const double *upper = between + STORED * (ptrdiff_t)mirrors[s];
       const double *inverse = inverses + BLOCK * (ptrdiff_t)columns[s];
-      V left[SIZE];
-      FOR(c, SIZE) left[c] = stored_times(between + STORED * s, load(inverse + SIZE * c));
-      FOR(e, STORED) block[COLUMN(e)] -= left[ROW(e)] * upper[e];
+      FOR(e, STORED) {
+        const V left = plus_stored((V){0}, between + STORED * s, load(inverse + SIZE * ROW(e)));
+        block[COLUMN(e)] = plus(block[COLUMN(e)], -upper[e], left);
+      }
     }
     invert(inverses + BLOCK * i, block);
   }
@@ -102,17 +124,19 @@ void factor(int rows, const int *starts, const int *columns, const int *diagonal
 void sweep(int rows, const int *starts, const int *columns, const int *diagonal, const double *between,
            const double *inverses, V *work, const double *b, double *restrict x) {
   EACH_ROW(i) {
-    V sum = {0};
-    FOR(r, SIZE) sum[r] = b[SIZE * i + r];
-    for (ptrdiff_t s = starts[i]; s < diagonal[i]; s++) sum -= stored_times(between + STORED * s, work[columns[s]]);
-    work[i] = block_times(inverses + BLOCK * i, sum);
+    V known = {0}, sum = {0};
+    FOR(r, SIZE) AT(known, r) = b[SIZE * i + r];
+    for (ptrdiff_t s = starts[i]; s < diagonal[i]; s++) sum = plus_stored(sum, between + STORED * s, work[columns[s]]);
+    const V solved = block_times(inverses + BLOCK * i, plus(known, -1, sum));
+    FOR(p, PARTS) work[i].part[p] = solved.part[p];
   }
   for (ptrdiff_t i = rows - 1; i >= 0; i--) {
     V sum = {0};
     for (ptrdiff_t s = starts[i + 1] - 1; s > diagonal[i]; s--) {
-      sum += stored_times(between + STORED * s, work[columns[s]]);
+      sum = plus_stored(sum, between + STORED * s, work[columns[s]]);
     }
-    if (STORED) work[i] -= block_times(inverses + BLOCK * i, sum);
+    const V correction = block_times(inverses + BLOCK * i, sum);
+    if (STORED) FOR(p, PARTS) work[i].part[p] -= correction.part[p];
     store(x + SIZE * i, work[i]);
   }
 }
