@@ -62,11 +62,15 @@ class Modes(Protocol):
 class PeriodicModes:
     """Of a potential that is exp(ikx) times a periodic one. An FFT over the cells leaves one small problem for each."""
 
-    def __init__(self, axis: Axis, k: float) -> None:
+    def __init__(self, axis: Axis, k: float, is_real: bool = False) -> None:
+        """If the loads and the potential are real, half the modes stand for their conjugates too."""
         cells, degree = len(axis.degrees), int(axis.degrees[0])
-        self._shape = cells, degree
-        closing = np.tile(np.eye(degree + 1, degree, dtype=complex), (cells, 1, 1))
-        closing[:, degree, 0] = np.exp(2j * math.pi * np.arange(cells) / cells)
+        self._cells = cells
+        self._degree = degree
+        self._forth, self._back = (scipy.fft.rfft, scipy.fft.irfft) if is_real else (scipy.fft.fft, scipy.fft.ifft)
+        waves = cells // 2 + 1 if is_real else cells
+        closing = np.tile(np.eye(degree + 1, degree, dtype=complex), (waves, 1, 1))
+        closing[:, degree, 0] = np.exp(2j * math.pi * np.arange(waves) / cells)
         mass, stiffness = (_adjoint(closing) @ part @ closing for part in _element(degree, k * axis.spacing))
         normalising = _adjoint(np.linalg.inv(np.linalg.cholesky(mass)))
         squares, vectors = np.linalg.eigh(_adjoint(normalising) @ stiffness @ normalising)
@@ -77,13 +81,15 @@ class PeriodicModes:
         self._adjoints = _adjoint(self._vectors)
 
     def amplitudes(self, loads: np.ndarray) -> np.ndarray:
-        by_cell = loads.reshape(*loads.shape[:-1], *self._shape)
-        waves = scipy.fft.fft(by_cell, axis=-2, norm="ortho")
-        return _in_each_cell(self._adjoints, waves).reshape(loads.shape)
+        others = loads.shape[:-1]
+        waves = self._forth(loads.reshape(*others, self._cells, self._degree), axis=-2, norm="ortho")
+        return _in_each_cell(self._adjoints, waves).reshape(*others, len(self.squares))
 
     def combined(self, amplitudes: np.ndarray) -> np.ndarray:
-        waves = _in_each_cell(self._vectors, amplitudes.reshape(*amplitudes.shape[:-1], *self._shape))
-        return scipy.fft.ifft(waves, axis=-2, norm="ortho", overwrite_x=True).reshape(amplitudes.shape)
+        others = amplitudes.shape[:-1]
+        waves = _in_each_cell(self._vectors, amplitudes.reshape(*others, len(self._vectors), self._degree))
+        by_cell = self._back(waves, self._cells, axis=-2, norm="ortho", overwrite_x=True)
+        return by_cell.reshape(*others, self._cells * self._degree)
 
 
 class OpenModes:

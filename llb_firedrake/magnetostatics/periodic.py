@@ -110,7 +110,7 @@ class PeriodicStrayField:
     def _modes_along(self, n: int, k: Sequence[float]) -> Modes:
         axes = self._axes
         if axes[n].is_periodic:
-            return PeriodicModes(axes[n], k[n])
+            return PeriodicModes(axes[n], k[n], is_real=n == self._order[0] and not any(k))
         nearest = min(*(axis.spacing for axis in axes), self._thickness or math.inf, 1 / (math.hypot(*k) or 1e-300))
         reaches = [axis.length for axis in axes] + [4 / math.hypot(*k) if any(k) else 0.0]
         if _has_edges(axes):  # the cross section's field falls only as a power of the distance

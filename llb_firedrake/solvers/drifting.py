@@ -9,7 +9,7 @@ from .options import Options
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_rtol": 1e-9, "ksp_max_it": 1000, "ksp_gmres_restart": 100}
 FACTORS: Options = {"pc_type": "redundant", "redundant_pc_type": "lu", "redundant_pc_factor_mat_ordering_type": "nd"}
 MULTIGRID: Options = {
-    "pc_mg_type": "kaskade",  # smoothing only on the way up costs half as much, and few more iterations
+    "pc_mg_cycle_type": "w",  # with a V, the iterations would grow with the levels
     "pc_mg_galerkin": "both",
     "pc_use_amat": False,
     "mg_levels_ksp_type": "richardson",
