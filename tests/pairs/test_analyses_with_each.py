@@ -53,7 +53,7 @@ def covering(task):
             is_free = features[name] == (PLAIN | NEEDS[task])[name]
             if is_free and is_usable(features | {name: value}):
                 features[name] = value
-        if left & features.items():
+        if left & features.items() and not refusal(features):
             cases.append(features)
             left -= features.items()
     with_two = [features | {"sublattices": "yes", "curves": "-"} for features in cases]
