@@ -28,7 +28,9 @@ def library(discretisation: Discretisation, real: type[np.floating] = np.float32
     if discretisation.unknowns != UNKNOWNS:
         return None
     c_type = "float" if real is np.float32 else "double"
-    return from_file(__package__, "chebyshev.c", discretisation.comm, f"#define REAL {c_type}\n#define REAL_IS_{c_type}\n")
+    return from_file(
+        __package__, "chebyshev.c", discretisation.comm, f"#define REAL {c_type}\n#define REAL_IS_{c_type}\n"
+    )
 
 
 class Weights(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from .aggregation import aggregated
-from .linear import LinearSolver
+from .linear import LinearSolver, use_multigrid
 from .options import Options
 
 FACTORS: Options = {
@@ -35,10 +35,7 @@ class RoughInverse:
 
         def prepare(pc: PETSc.PC) -> None:
             if prolongations:
-                pc.setType("mg")
-                pc.setMGLevels(len(prolongations) + 1)
-            for level, prolongation in enumerate(reversed(prolongations), 1):
-                pc.setMGInterpolation(level, prolongation)
+                use_multigrid(pc, prolongations)
 
         options = ONE_CYCLE if prolongations else FACTORS
         self._solver = LinearSolver(matrix, name, prefix, options, from_guess=False, prepare=prepare)

@@ -3,7 +3,7 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .linear import LinearSolver
+from .linear import LinearSolver, use_multigrid
 from .options import Options
 
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_rtol": 1e-9, "ksp_max_it": 1000, "ksp_gmres_restart": 100}
@@ -38,10 +38,7 @@ class DriftingSolver:
 
         def prepare(pc: PETSc.PC) -> None:
             if prolongations:
-                pc.setType("mg")
-                pc.setMGLevels(len(prolongations) + 1)
-            for level, prolongation in enumerate(reversed(prolongations), 1):
-                pc.setMGInterpolation(level, prolongation)
+                use_multigrid(pc, prolongations)
 
         options = {**KRYLOV, **(MULTIGRID if prolongations else FACTORS)}
         self._solver = LinearSolver(matrix, name, prefix, options, from_guess=False, prepare=prepare)

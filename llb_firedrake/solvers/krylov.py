@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 
 from ..assembly import CompactAssembler, MatrixAssembler
 from . import chebyshev
-from .linear import LinearSolver
+from .linear import LinearSolver, use_multigrid
 from .methods import CHEBYSHEV, NEEDS_ENTRIES, Method, Work, has_users_krylov_method
 from .options import OptionValue, given
 
@@ -72,10 +72,7 @@ class Preconditioner:
             pc.setType("python")
             pc.setPythonContext(self._context)
         if self._prolongations is not None:
-            pc.setType("mg")
-            pc.setMGLevels(len(self._prolongations) + 1)
-            for level, matrix in enumerate(reversed(self._prolongations), start=1):
-                pc.setMGInterpolation(level, matrix)
+            use_multigrid(pc, self._prolongations)
 
     def matrix(self) -> PETSc.Mat:
         """What was last assembled."""

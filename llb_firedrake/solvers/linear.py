@@ -1,6 +1,6 @@
 """The one door to PETSc's linear solvers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from firedrake.petsc import PETSc
 
@@ -120,3 +120,11 @@ def _test_for_negligible_residual(ksp: PETSc.KSP, iteration: int, residual: floa
     if residual < NEGLIGIBLE and ksp.getNormType() != ksp.NormType.NONE:  # without a norm, PETSc gives zero
         return ksp.ConvergedReason.CONVERGED_ATOL
     return ksp.ConvergedReason.ITERATING
+
+
+def use_multigrid(pc: PETSc.PC, prolongations: Sequence[PETSc.Mat]) -> None:
+    """With these prolongations, of which the finest comes first."""
+    pc.setType("mg")
+    pc.setMGLevels(len(prolongations) + 1)
+    for level, prolongation in enumerate(reversed(prolongations), start=1):
+        pc.setMGInterpolation(level, prolongation)

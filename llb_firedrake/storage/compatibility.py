@@ -65,7 +65,11 @@ def differences(stored: Case, stored_digest: str | None, case: Case, only: str =
 
 def require_same(stored: Case, stored_digest: str | None, case: Case, path: Path) -> None:
     """Refuses a case that cannot continue the run in `path`."""
-    refuse_changes(differences(stored, stored_digest, case), path)
+    lines = list(differences(stored, stored_digest, case))
+    file = case.mesh and case.mesh.file
+    if file and not file.exists() and any(line.startswith("mesh.file") for line in lines):
+        lines.append(f"mesh.file: {file} does not exist")
+    refuse_changes(lines, path)
 
 
 def refuse_changes(lines: Collection[str], path: Path) -> None:

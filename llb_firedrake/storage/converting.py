@@ -34,6 +34,10 @@ NUMBERS_PER_CELL = {1: 12, 2: 22, 3: 42}  # in the file, with some to spare
 def convert(source: Path, path: Path, overwrite: bool, notes: Notes) -> Outline:
     """Write the mesh with all its tags. The file appears whole, or not at all."""
     _require_free(path, overwrite)
+    if preamble_if_any(source):
+        raise InputError(f"{source} is converted already. Give it as mesh.file")
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        notes.tell(f"{path}: whatever its name, it will be in llb's own HDF5 format")
     mesh = read_mesh(source, allow_split=True)  # the case that takes it decides
     outline = mesh.outline()
     for notice in outline.notices:

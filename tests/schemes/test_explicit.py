@@ -140,3 +140,13 @@ def test_the_check_advises_it_only_where_it_is_quicker():
     assert 'scheme.name = "explicit"' in llb.check(implicit | timed(0.2, 1))["quicker"]
     assert "quicker" not in llb.check(implicit | timed(5, 10))
     assert "quicker" not in llb.check(implicit | timed(0.2, 1, 1e-3))
+
+
+def test_a_step_is_judged_by_its_parts(caplog):
+    wire = block([40], 40) | COLD | {"scheme.name": "explicit", "field.applied": [0, 0, "1 T"], "initial.u": [1, 0, 0]}
+    llb.check(wire | timed(10, 10))
+    assert not caplog.text
+    llb.check(wire | timed(1000, 1000))
+    assert "parts, to follow the fastest spin wave" in caplog.text and "Larmor" not in caplog.text
+    with pytest.raises(llb.InputError, match="time.step: an explicit step of 1 s needs .* Look at its unit"):
+        llb.check(wire | {"time.step": 1, "time.end": 1})

@@ -67,7 +67,7 @@ def test_no_other_file_is_replaced_even_when_told(tmp_path):
     ("source", "name", "cause"),
     [
         (DATA / "meshes" / "square-quads.msh", "a.h5", "has quadrilaterals"),
-        (SAMPLE, "a.h5", "is a mesh that `llb convert` has written"),
+        (SAMPLE, "a.h5", "is converted already"),
         (SQUARE, "a${b}.h5", "parallel HDF5 cannot take a name"),
     ],
 )
@@ -132,6 +132,8 @@ def test_a_run_resumes_on_a_second_conversion_but_not_on_another_mesh(tmp_path):
     convert(SQUARE, path, True, Notes(COMM_SELF))
     assert Inputs().digests(case) == digests
     assert llb.run(case, tmp_path / "run", overrides={"time.end": 0.03}, resume=True).summary["steps"] == 3
+    with pytest.raises(llb.InputError, match="other.h5 does not exist"):
+        llb.run(case, tmp_path / "run", overrides={"mesh.file": tmp_path / "other.h5"}, resume=True)
     convert(SHIPPED / "disk.msh", path, True, Notes(COMM_SELF))
     with pytest.raises(llb.InputError, match="mesh.file: the content"):
         llb.run(case, tmp_path / "run", resume=True)

@@ -54,7 +54,7 @@ _SIGNATURES = [
     (rb"\A\x89HDF", Format("an HDF5 mesh", parse_hdf5)),
     (
         rb"\A" + MARK,
-        _refused("a mesh that `llb convert` has written", "Give it as mesh.file, and unpack it if it is packed"),
+        _refused("a mesh that `llb convert` has written", "It cannot be read while it is packed: unpack it"),
     ),
     (rb"\ACDF[\x01\x02]", Format("an Exodus mesh", parse_classic_exodus)),
     (rb"\ACDF\x05", _refused("a netCDF file of kind CDF-5", "If it is Exodus, convert it with `nccopy -k netCDF-4`")),

@@ -19,8 +19,10 @@ NEAR_TC = 0.142  # of 1 − α∥/α⊥ below Tc, which has this value just abov
 LARGEST_TURN = 1.0  # radians in a step
 
 
-def assess_full_model(model: Model, found: Findings, accurate_turn: float, is_stabilised: bool = False) -> None:
-    """`accurate_turn` is the angle in radians by which the scheme can turn u well in a step.
+def assess_full_model(
+    model: Model, found: Findings, accurate_turn: float, is_stabilised: bool = False, parts: int = 1
+) -> None:
+    """`accurate_turn` is the angle in radians by which the scheme can turn u well in each of the `parts` of a step.
 
     `is_stabilised` says whether it has the penalties for a strong current.
     """
@@ -34,7 +36,7 @@ def assess_full_model(model: Model, found: Findings, accurate_turn: float, is_st
     if case.noise:
         _noise(model, found)
     elif not case.time.tolerance:
-        _precession(model, found, accurate_turn)
+        _precession(model, found, accurate_turn, case.time.step / parts)
     if model.coefficients.change and not case.heat:
         _later_times(model, found)
 
@@ -70,12 +72,12 @@ def _transport(model: Model, found: Findings, is_stabilised: bool) -> None:
         )
 
 
-def _precession(model: Model, found: Findings, accurate_turn: float) -> None:
+def _precession(model: Model, found: Findings, accurate_turn: float, stride: float) -> None:
     """What a step certainly cannot follow. Whether it follows the motion that comes about, only the run can tell."""
     time = model.case.time
     gamma = model.coefficients.largest(lambda c: c.gamma)
     larmor = gamma * model.drives.peak_field
-    if model.case.material and time.step * larmor > 2 * SMALL_TURN:
+    if model.case.material and stride * larmor > 2 * SMALL_TURN:
         found.warnings.append(
             f"time.step is too coarse for the Larmor time of {1 / larmor:.3g} s: "
             f"take {rounded_down(SMALL_TURN / larmor):g} s or less"
@@ -83,13 +85,14 @@ def _precession(model: Model, found: Findings, accurate_turn: float) -> None:
     rates = local_rates(model.coefficients)
     rates["spin currents'"] = gamma * model.drives.peak_spin_field
     rate = sum(rates.values())
-    turn = time.step * rate
+    turn = stride * rate
     if turn > LARGEST_TURN:
         strongest = max(rates, key=rates.__getitem__)
         step = advised_step(accurate_turn / (rate + larmor), time.end)
+        adaptive = ' with scheme.name = "bdf2"' * (model.case.scheme.name not in ("bdf2", "dissipative"))
         found.warnings.append(
             f"time.step is too long for the {strongest} field, in which u precesses by "
-            f"{turn:.2g} rad in a step: take {step} or less, or set time.tolerance"
+            f"{turn:.2g} rad in a step: take {step} or less, or set time.tolerance{adaptive}"
         )
 
 

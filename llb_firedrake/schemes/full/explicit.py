@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import SolverError
+from ...errors import InputError, SolverError
 from ...model import Model
-from ...model.findings import Findings, Lines
+from ...model.findings import Findings, Lines, rounded_down
 from ...model.history import LEVELS
 from ...model.nodal_rate import NodalRate
 from ...model.rate_bound import RateBound
@@ -26,6 +26,8 @@ UNSTABLE_TURN = 3.0  # and unstable everywhere beyond this one
 ACCURATE_TURN = 0.2
 STRAY_TURN = 0.18  # in a step of one part, up to which the extrapolation is stable without any damping
 DAMPED_STRAY_TURN = 0.3  # with several parts, the limit is Gilbert's α, but no more than this
+MANY_PARTS = 1000
+MOST_PARTS = 10**6  # a run can stop and save itself only between steps
 ROUNDING = 1e-9  # of |u|: a motion that is too small to be judged
 METHOD = "Runge-Kutta, with no system to solve"
 
@@ -38,13 +40,20 @@ def parts_of(step: float, rate: float) -> int:
 
 
 def extrapolates(model: Model, step: float, parts: int) -> bool:
-    """Whether the stray field may be. The limits are not known for two sublattices."""
+    """Whether the stray field may be."""
+    return step <= _longest_extrapolated(model, parts)
+
+
+def _longest_extrapolated(model: Model, parts: int) -> float:
+    """The longest step of so many parts that may extrapolate the stray field. None is known for two sublattices."""
+    if model.sublattices > 1:
+        return 0.0
     coefficients = model.coefficients
-    turn = step * coefficients.largest(lambda c: c.saturation * np.hypot(c.gamma, c.alpha_perp))
+    rate = coefficients.largest(lambda c: c.saturation * np.hypot(c.gamma, c.alpha_perp))
     limit = STRAY_TURN
     if parts > 1:
         limit = min(coefficients.smallest(lambda c: c.alpha_perp / c.gamma), DAMPED_STRAY_TURN)
-    return model.sublattices == 1 and turn <= limit
+    return limit / rate
 
 
 def is_quicker(model: Model) -> bool:
@@ -92,17 +101,28 @@ class Explicit(Scheme):
 
     @classmethod
     def assess(cls, model: Model, found: Findings) -> None:
-        assess_full_model(model, found, ACCURATE_TURN)
+        step = model.case.time.step
+        parts = parts_of(step, RateBound(model)())
+        need = f"an explicit step of {step:g} s needs {parts:,} parts, to follow the fastest spin wave of this mesh"
+        remedy = 'a shorter time.step, larger cells or scheme.name = "bdf2"'
+        if parts > MOST_PARTS:
+            raise InputError(f"time.step: {need}. Look at its unit, or take {remedy}")
+        if parts > MANY_PARTS:
+            found.warnings.append(f"{need}, and so takes long. Consider {remedy}")
+        assess_full_model(model, found, ACCURATE_TURN, parts=parts)
 
     @classmethod
     def describe(cls, model: Model, size: float) -> tuple[Lines, str]:
         step = model.case.time.step
         rate = RateBound(model)()
         parts = parts_of(step, rate)
-        lines = {"solver": METHOD, "parts of a step": f"{parts}, of at most {STABLE_TURN / max(rate, 1e-300):.3g} s"}
+        longest_part = STABLE_TURN / max(rate, 1e-300)
+        lines = {"solver": METHOD, "parts of a step": f"{parts}, of at most {longest_part:.3g} s"}
         if model.case.has_stray_field:
-            count = "1" if extrapolates(model, step, parts) else f"{4 * parts}; a shorter step would need only 1"
-            lines["stray fields in a step"] = count
+            lines["stray fields in a step"] = "1" if extrapolates(model, step, parts) else str(4 * parts)
+            longest = max(min(_longest_extrapolated(model, 1), longest_part), _longest_extrapolated(model, 2))
+            if 0 < longest < step:
+                lines["stray fields in a step"] += f"; a step of {rounded_down(longest):g} s would need only 1"
         return lines, "none"
 
     def _part(self, u: Nodal, start: float, end: float, stray_load: StrayLoad) -> Nodal:
