@@ -59,6 +59,10 @@ class Uncut:
 
         The function may jump anywhere. Cells in which it is NaN do not count.
         """
+        return self._means(function, np.ones(len(self.cell), bool))
+
+    def _means(self, function: fd.Function, is_counted: np.ndarray) -> np.ndarray:
+        """The same over only some of u's local cells. It is NaN at a node that has none of them."""
         discretisation = self.discretisation
         components = function.function_space().block_size
         space = self._broken(components)
@@ -66,6 +70,7 @@ class Uncut:
             function = fd.Function(space).interpolate(function)
         values = function.dat.data_ro_with_halos[self._in_whole_cells(space)[discretisation.cells]]
         counts = np.isfinite(values).all(axis=2) & (discretisation.cell_nodes < discretisation.owned_nodes)
+        counts &= is_counted[discretisation.cells, None]
         nodes, values = discretisation.cell_nodes[counts], values[counts]
         means = np.full((discretisation.owned_nodes, components), np.nan)
         means[nodes] = values
@@ -102,6 +107,7 @@ class Cut(Uncut):
         self.discretisation = Discretisation(mesh.regions.mesh, whole.degree, mesh.regions, whole.unknowns)
         self.cell = mesh.cell
         self.corner = mesh.corner
+        self._is_magnetic = mesh.is_magnetic
 
     @cached_property
     def whole_sites(self) -> np.ndarray:
@@ -134,6 +140,11 @@ class Cut(Uncut):
         result.dat.data_wo[:] = self.from_broken(function)
         return result
 
+    def from_broken(self, function: fd.Function) -> np.ndarray:
+        """A metal at a cut's rim holds the values of one side, and may have joined the other. So the magnets decide."""
+        of_magnets = self._means(function, self._is_magnetic)
+        return np.where(np.isnan(of_magnets), super().from_broken(function), of_magnets)
+
     @property
     def stored_scalars(self) -> fd.FunctionSpace:
         return self._broken_scalars
@@ -143,8 +154,10 @@ class Cut(Uncut):
         sites = discretisation.regions.sites(discretisation.degree)
         corners = discretisation.regions.corners()
         inwards = corners.mean(axis=1, keepdims=True) - discretisation.barycentric @ corners
-        moments = np.column_stack([sites.from_cells(part) for part in np.moveaxis(inwards, 2, 0)])
-        ways = sites.at_nodes(moments) / sites.at_nodes(sites.from_cells(1.0))[:, None]
+        weights = np.broadcast_to(1.0 * self._is_magnetic[:, None], inwards.shape[:2])  # a metal lies on both sides
+        moments = np.column_stack([sites.from_cells(weights * part) for part in np.moveaxis(inwards, 2, 0)])
+        totals = sites.at_nodes(sites.from_cells(weights))[:, None]
+        ways = sites.at_nodes(moments) / np.where(totals > 0, totals, 1.0)
         return discretisation.positions + share * self._is_a_copy()[:, None] * ways
 
     def _is_a_copy(self) -> np.ndarray:

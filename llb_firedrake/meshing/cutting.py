@@ -22,11 +22,15 @@ from .regions import Regions
 
 
 class CutMesh(NamedTuple):
-    """The new mesh with its regions. For each of its local cells, the old cell and the old place of each corner."""
+    """The new mesh with its regions. For each of its local cells, the old cell and the old place of each corner.
+
+    A cell that is not magnetic may join either side of a cut, and which one depends on the numbering.
+    """
 
     regions: Regions
     cell: np.ndarray
     corner: np.ndarray
+    is_magnetic: np.ndarray
 
 
 def cut_open(facets: Facets, pairs: Collection[tuple[int, int]], is_magnetic: np.ndarray) -> CutMesh | None:
@@ -44,7 +48,7 @@ def cut_open(facets: Facets, pairs: Collection[tuple[int, int]], is_magnetic: np
     new_corners = Regions(mesh).corners()
     _, cell = point_tree(old_corners.mean(axis=1)).query(new_corners.mean(axis=1))
     distances = np.linalg.norm(new_corners[:, :, None] - old_corners[cell][:, None], axis=3)
-    return CutMesh(whole.on(mesh, cell), cell, distances.argmin(axis=2))
+    return CutMesh(whole.on(mesh, cell), cell, distances.argmin(axis=2), is_magnetic[whole.number[cell]])
 
 
 def _copies(facets: Facets, is_cut: np.ndarray, is_magnetic: np.ndarray) -> np.ndarray:

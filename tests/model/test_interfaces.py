@@ -341,3 +341,20 @@ def test_a_run_goes_on_to_the_same_table_on_other_ranks(run, tmp_path, ranks, ke
     case.write_text(llb.load_case(keys).to_toml())
     llb_command("run", case, "-o", folder, "--set", "time.end=0.01 ps", ranks=ranks)
     assert_same_columns(llb.run(keys, folder, resume=True).table, run(keys).table, 1e-6)
+
+
+def test_a_metal_at_the_rim_of_an_interface_mixes_nothing_of_one_side_into_the_other():
+    """Which side its cells join depends on the numbering, and so may change when a run resumes."""
+    rim = {"mesh.lower": [0, 0], "mesh.upper": [4 * NM, 4 * NM], "mesh.cells": 2, "mesh.thickness": NM}
+    rim |= {"regions.left.where": "x < 2 nm", "regions.metal.where": "y < 2 nm", "regions.metal.magnetic": False}
+    rim |= {"interfaces.i.between": ["left", "material"], "interfaces.i.bilinear": -1e-3}
+    model, state = llb.load_model(rim | COBALT | RELAX | {"initial.u": [0, 0, "if(x < 2 nm, 1, -1)"]})
+    assert model.energies(state)["exchange"] == pytest.approx(0, abs=1e-30)
+
+    cut = model.body.cut
+    stored = cut.stored(state.u)
+    (_, y) = fd.SpatialCoordinate(cut.whole.mesh)
+    is_metal = fd.Function(fd.FunctionSpace(cut.whole.mesh, "DG", 0)).interpolate(fd.conditional(y < 2 * NM, 1, 0))
+    of_the_other_side = fd.Function(stored.function_space()).interpolate((1 - 2 * is_metal) * stored)
+    in_magnets = model.masses > 0
+    assert cut.restored(of_the_other_side).dat.data_ro[in_magnets] == pytest.approx(state.u.dat.data_ro[in_magnets])
