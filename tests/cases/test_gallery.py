@@ -319,7 +319,7 @@ def test_spin_valve_ends_with_the_resistance_of_opposed_layers(run):
     assert table["uz_mean_free"][-1] == pytest.approx(-1, abs=1e-3)
     assert table["resistance"][-1] / table["resistance"][0] == pytest.approx(1.105, abs=0.002)
     page = llb.report(result.folder).read_text()
-    assert "The magnetisation switches at t = 5" in page and "The resistance goes from 738 mΩ to 815 mΩ" in page
+    assert "The magnetisation switches at t = 0.56 ns" in page and "The resistance goes from 738 mΩ to 815 mΩ" in page
     assert run("spin-valve", {"current.total": "-3 mA", "time.end": "0.5 ns"}).table["uz_mean_free"][-1] > 0.999
 
 
@@ -328,8 +328,8 @@ def test_hall_bar_switches_only_with_its_field(run):
     table = run("hall-bar", {"output.fields_every": 0}).table
     assert table["uz_mean"][-1] < -0.7 and table["temperature"].max() == pytest.approx(405, abs=5)
     assert table["probe_resistance"][[0, -1]] == pytest.approx([-0.33, 0.31], abs=0.01)
-    other = run("hall-bar", {"field.applied": ["50 mT", 0, 0], "initial.u": [0.2, 0, 1], "time.end": "300 ps"}).table
-    assert other["uz_mean"][-1] > 0.5
+    other = run("hall-bar", {"field.applied": ["50 mT", 0, 0], "initial.u": [0.2, 0, 1]}).table
+    assert other["uz_mean"][-1] > 0.7
 
 
 def best_stripes(A=1e-11, K=4.5e5, Ms=8e5, d=12 * NM):
@@ -347,8 +347,22 @@ def best_stripes(A=1e-11, K=4.5e5, Ms=8e5, d=12 * NM):
 
 
 @pytest.mark.long
-def test_stripe_domains_have_the_period_of_the_least_energy(run, outside):
+def test_straight_stripes_have_their_least_energy_at_the_period_of_the_theory(run, outside):
+    def energy_density(period):
+        strip = {"mesh.upper": [period, 6 * NM], "mesh.cells": [100, 3], "initial": None, "time": None, "output": None}
+        start = [0, f"cos(2*pi*x/{period})", f"3*sin(2*pi*x/{period})"]
+        return run("stripe-domains", strip | {"initial.u": start, "relax": True}).table["energy_si"][-1] / period
+
+    periods = np.array([180, 200, 220])
+    parabola = np.polynomial.Polynomial.fit(periods, [energy_density(period * NM) for period in periods], 2)
+    (best,) = parabola.deriv().roots()
+    outside("stripe-domains: straight stripes' period, nm", best, best_stripes() / NM, rel=0.03, source=THEORY)
+
+
+@pytest.mark.long
+def test_stripe_domains_coarsen_towards_that_period(run):
+    """The minimum is shallow: at 0.7 of the best period, the energy is only 3% higher. So a maze stays finer."""
     u = run("stripe-domains", {"output.fields_every": 0}).field()
     u_z, side = u[2], 512 * NM
     walls = fd.assemble(fd.sqrt(fd.dot(fd.grad(u_z), fd.grad(u_z))) * fd.dx) / 2  # their length
-    outside("stripe-domains: the period, nm", 2 * side**2 / walls / NM, best_stripes() / NM, rel=0.15, source=THEORY)
+    assert 0.6 < 2 * side**2 / walls / best_stripes() < 1

@@ -173,7 +173,7 @@ def test_each_example_starts_without_a_warning(run, case):
     ends = ["time.end", *(key for key in loaded.named if key.endswith("time.end"))]
     brief = dict.fromkeys(ends, 3 * loaded.time.step) if loaded.time.step else {}
     if loaded.laser:
-        brief["time.end"] = loaded.laser.arrival
+        brief["time.end"] = loaded.laser.arrival or 3 * loaded.laser.duration
     if any(stage.relax for stage in loaded.stages):
         brief["relax.torque"] = "0.05 T"
     result = run(case, brief)
