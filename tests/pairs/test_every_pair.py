@@ -14,6 +14,7 @@ from scipy.special import erf
 from support import ROOT, assert_same_columns, finish, means, python, spawn
 
 import llb_firedrake as llb
+from llb_firedrake.physics.nodal import directions_of, vectors
 
 ARRAY = stored_array()
 QUICK = (25, 31)  # the sample for scripts/test
@@ -162,6 +163,18 @@ def test_a_turned_or_mirrored_case_has_the_turned_or_mirrored_result(run, plain,
     assert mapped["energy"] == pytest.approx(table["energy"], abs=1e-5 * abs(table["energy"]).max())
 
 
+def directions_in_time(run, features, keys):
+    """u/|u| at the nodes, after each step."""
+    seen = []
+    run(
+        case_of(features),
+        keys,
+        callback=lambda step: seen.append(directions_of(vectors(step.u))),
+        **script_terms(features),
+    )
+    return np.array(seen)
+
+
 @cases(lambda features: features["model"] == "cold" and features["degree"] == "1")
 def test_the_cold_limit_is_that_of_the_hot_magnet(run, plain, features):
     """With consistent mass a stiff length locks the mesh, so this is for P1."""
@@ -174,10 +187,15 @@ def test_the_cold_limit_is_that_of_the_hot_magnet(run, plain, features):
         hot["sublattices.b.gyromagnetic_ratio"] = GAMMA_OF_B / 1.01
     if features["task"] == "adaptive":  # the case's own tolerance allows an error larger than the whole motion
         hot["time.tolerance"] = 1e-7
-    if features["task"] == "explicit":  # the hot twin needs a scheme that damps its length, and has no penalties
-        hot["scheme.name"] = "nonlinear"
+    if features["task"] == "explicit":  # which is only for the cold limit
+        hot["scheme.name"] = "midpoint"
     if features["task"] == "loop":  # so stiff a length has a field of 0.01 A/m from rounding alone
         hot["stages.first." * has(features, "stages") + "relax.torque"] = 0.1
+    if features["task"] == "explicit" and features["current"] == "density":
+        # On so few cells, transport without penalties changes the hot length from node to node, and with it the means.
+        cold, warm = (directions_in_time(run, features, keys) for keys in ({}, hot))
+        assert abs(warm - cold).max() < 0.02 * abs(cold[-1] - cold[0]).max()
+        return
     cold, warm = means(plain(features)), means(run(case_of(features), hot, **script_terms(features)).table)
     warm /= 1 - 1e-4 / 3
     if is_stabilised(features):  # the penalties also change the hot length, which is slow to come back
