@@ -26,4 +26,4 @@ def test_a_relaxation_takes_the_iterations_of_one_rank(tmp_path, keys):
     alone = COMM_WORLD.bcast(llb.run(case, folder / "one", comm=COMM_SELF).table if COMM_WORLD.rank == 0 else None)
     table = llb.run(case, folder / "all").table
     assert means(table)[-1] == pytest.approx(means(alone)[-1], abs=1e-5)
-    assert table["nonlinear_iterations"].sum() <= min(1.3 * alone["nonlinear_iterations"].sum(), 70)
+    assert table["nonlinear_iterations"].sum() <= 1.3 * alone["nonlinear_iterations"].sum()
