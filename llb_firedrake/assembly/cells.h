@@ -16,7 +16,7 @@
 #endif
 #endif
 
-/* ACROSS lists f for each lane. LOW and HIGH interleave the first and the second halves of two vectors. */
+/* ACROSS lists f for each lane. */
 #if LANES == 8
 #define ACROSS(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
 #elif LANES == 4
@@ -24,8 +24,6 @@
 #else
 #define ACROSS(f) f(0), f(1)
 #endif
-#define LOW(l) (l / 2 + l % 2 * LANES)
-#define HIGH(l) (LOW(l) + LANES / 2)
 
 typedef double V __attribute__((vector_size(8 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
@@ -110,7 +108,12 @@ enum { PAIRS = NODES * (NODES + 1) / 2, AT_ONCE = PAIRS % 11 == 0 ? 11 : PAIRS %
 INLINE void integrate_pairs(V *out, const V *weight, int stride, const double products[][PAIRS], int points) {
   _Pragma("GCC unroll 1") for (int first = 0; first < PAIRS; first += AT_ONCE) {
     V sums[AT_ONCE] = {0};
-    _Pragma("GCC unroll 1") FOR(q, points) FOR(p, AT_ONCE) sums[p] += products[q][first + p] * weight[q * stride];
+#if NODES == 3 /* so few that the compiler gains by knowing each product */
+    _Pragma("GCC unroll 6")
+#else
+    _Pragma("GCC unroll 1")
+#endif
+    FOR(q, points) FOR(p, AT_ONCE) sums[p] += products[q][first + p] * weight[q * stride];
     FOR(p, AT_ONCE) out[first + p] = sums[p];
   }
 }
@@ -129,16 +132,18 @@ INLINE void scatter_vector(double *out, const V R[NODES][UNKNOWNS], const int *m
 #define SHUFFLE(x, y, ...) __builtin_shuffle(x, y, (long long __attribute__((vector_size(8 * LANES)))){__VA_ARGS__})
 #endif
 
-/* Perfect shuffles turn a vector for each entry into a vector for each cell. */
-INLINE void transpose(V rows[LANES]) {
-  for (int round = 1; round < LANES; round *= 2) {
-    V next[LANES];
-    FOR(i, LANES / 2) {
-      next[2 * i] = SHUFFLE(rows[i], rows[i + LANES / 2], ACROSS(LOW));
-      next[2 * i + 1] = SHUFFLE(rows[i], rows[i + LANES / 2], ACROSS(HIGH));
-    }
-    FOR(i, LANES) rows[i] = next[i];
+/* Turn a vector for each entry into a vector for each cell. A round swaps squares of SPAN numbers across the diagonal. */
+#define LOW(l) (l & SPAN ? l - SPAN + LANES : l)
+#define HIGH(l) (l & SPAN ? l + LANES : l + SPAN)
+#define ROUND(span) FOR(i, LANES) if (!(i & span)) { \
+    enum { SPAN = span % LANES }; \
+    const V upper = rows[i], lower = rows[i + SPAN]; \
+    rows[i] = SHUFFLE(upper, lower, ACROSS(LOW)), rows[i + SPAN] = SHUFFLE(upper, lower, ACROSS(HIGH)); \
   }
+INLINE void transpose(V rows[LANES]) {
+  ROUND(1)
+  if (LANES > 2) ROUND(2)
+  if (LANES > 4) ROUND(4)
 }
 
 /* A block is written as whole vectors, then half a vector if that fits, and then single numbers. */

@@ -71,7 +71,7 @@ class CompactAssembler:
     def __call__(self, scalar: np.ndarray | None = None) -> PETSc.Mat:
         """`scalar` has entries of `wider`, to add to s."""
         blocks = self.values.blocks
-        blocks.fill(0.0)
+        blocks.view(np.uint8).fill(0)  # only bytes are filled by memset
         self._loop([blocks, self.values.constant], self._slots.of_cells, self._slots.split)
         if scalar is not None:
             blocks[:, 3] += scalar

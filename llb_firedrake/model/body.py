@@ -120,8 +120,9 @@ class Body:
 
     def largest_with(self, u: fd.Function, other: float) -> tuple[float, float]:
         """The same, and in the same reduction the largest of another number."""
-        values = vectors(u)
-        square = float(np.einsum("ni,ni->n", values, values).max(initial=0.0))
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = np.square(vectors(u)) @ np.ones(3)  # a third of the time of einsum
+        square = float(squares.max(initial=0.0))
         if not square < LARGEST_SQUARE:
             square = math.inf
         square, other = maxima(self.comm, [square, other])

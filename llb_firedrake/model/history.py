@@ -71,6 +71,18 @@ class History:
         """That value."""
         return self.combine(self.extrapolation(t, levels), name)
 
+    def newton_terms(self, t: float) -> tuple[np.ndarray, np.ndarray]:
+        """At t, what the line through two levels adds to the newest u, and what the parabola adds to the line."""
+        u0, u1, u2 = (level.u.dat.data_ro for level in self.levels)
+        t0, t1, t2 = (level.t for level in self.levels)
+        if self.known == 1:
+            return np.zeros_like(u0), np.zeros_like(u0)
+        slope = (u0 - u1) * (1 / (t0 - t1))
+        if self.known == 2:
+            return (t - t0) * slope, np.zeros_like(u0)
+        turn = slope - (u1 - u2) * (1 / (t1 - t2))
+        return (t - t0) * slope, (t - t0) * (t - t1) / (t0 - t2) * turn
+
     def backward_difference(self, t: float) -> tuple[float, list[float]]:
         """a and [b₀, b₁] of BDF2, which takes  a y(t) − b₀y₀ − b₁y₁  for k dy/dt. The first step is backward Euler."""
         ratio = 0.0

@@ -36,15 +36,12 @@ class PaperScheme(ImplicitScheme):
 
     def _guess(self, t: float) -> np.ndarray:
         """The parabola through the last three states. Where the steps do not resolve the motion, that would do harm."""
-        history = self.history
-        parabola = np.array(history.extrapolation(t))
-        line = np.array([*history.extrapolation(t, levels=2), 0.0])[: history.known]
-        constant = np.eye(history.known)[0]
-        guess, *corrections = history.combine([parabola, parabola - line, line - constant])
-        bend, stride = self.model.body.root_mean_squares(*corrections)
-        if bend <= stride / 2:
-            return guess
-        return self.u_old.dat.data_ro
+        last = self.u_old.dat.data_ro
+        stride, bend = self.history.newton_terms(t)
+        stride_size, bend_size = self.model.body.root_mean_squares(stride, bend)
+        if bend_size <= stride_size / 2:
+            return last + stride + bend
+        return last
 
     @classmethod
     def situation(cls, model: Model, k: float, size: float) -> Situation:

@@ -28,76 +28,112 @@ INLINE Ints widen(const short *p) { return AS(Ints, *(const Shorts *)p); }
 INLINE void keep(short *p, Floats v) { FOR(n, 4) p[n] = rintf(fmaxf(1 - 2 * UNIT, fminf(UNIT * v[n], 2 * UNIT - 1))); }
 #endif
 
-#define PICK(v, a, b, c, d) ((Floats){(v)[a], (v)[b], (v)[c], (v)[d]})
-INLINE Floats cross(Floats a, Floats b) { return PICK(a, 1, 2, 0, 3) * PICK(b, 2, 0, 1, 3) - PICK(a, 2, 0, 1, 3) * PICK(b, 1, 2, 0, 3); }
+/* The blocks of four rows, by columns, with a row in each lane. One row alone is a long chain of dependent steps. */
+typedef Doubles Blocks[3][3];
+#define ENTRIES(c, r) FOR(c, 3) FOR(r, 3)
+#define ACROSS(code) ({ double lanes[4]; FOR(l, 4) lanes[l] = (code); (Doubles){lanes[0], lanes[1], lanes[2], lanes[3]}; })
+#define IN_LANE(l) (first + l < rows ? first + l : rows - 1) /* spare lanes repeat the last row */
+#define LANES(l) FOR(l, rows - first < 4 ? rows - first : 4)
 
-/* A block is three columns, each with a fourth number that is zero. */
-INLINE Floats column(const double *A, int c) { return (Floats){A[3 * c], A[3 * c + 1], A[3 * c + 2]}; }
-INLINE Floats times(const Floats *E, const Floats v) { return E[0] * v[0] + E[1] * v[1] + E[2] * v[2]; }
-INLINE void invert(const Floats *D, Floats *restrict E) {
-  const float unit = 1 / (fabsf(D[0][0]) + fabsf(D[0][1]) + fabsf(D[0][2])); /* or the determinant might underflow */
-  Floats scaled[3], rows[3];
-  FOR(c, 3) scaled[c] = unit * D[c];
-  FOR(r, 3) rows[r] = cross(scaled[(r + 1) % 3], scaled[(r + 2) % 3]);
-  const Floats parts = rows[0] * scaled[0];
-  FOR(c, 3) E[c] = unit / (parts[0] + parts[1] + parts[2]) * (Floats){rows[0][c], rows[1][c], rows[2][c]};
+/* Set E to the inverses of D, and keep them. */
+INLINE void invert(Blocks D, Blocks E, Floats *restrict inverses, ptrdiff_t first, int rows) {
+  ENTRIES(c, r) E[c][r] = D[(r + 1) % 3][(c + 1) % 3] * D[(r + 2) % 3][(c + 2) % 3]
+                        - D[(r + 1) % 3][(c + 2) % 3] * D[(r + 2) % 3][(c + 1) % 3];
+  const Doubles over_determinant = 1 / (E[0][0] * D[0][0] + E[1][0] * D[0][1] + E[2][0] * D[0][2]);
+  ENTRIES(c, r) E[c][r] *= over_determinant;
+  FOR(l, 4) FOR(c, 3) inverses[3 * IN_LANE(l) + c] = AS(Floats, ((Doubles){E[c][0][l], E[c][1][l], E[c][2][l]}));
 }
 
-/* Scale the rows of a BAIJ matrix. Returns the largest sum of a row's |trace| / 3. */
-double scale_9(int rows, const int *starts, const int *columns, const int *diagonals, Floats *inverses,
-               short *restrict scaled, const double *own, const double *other) {
-  const double *first = own;
-  float largest = 0;
-  FOR(i, rows) {
-    Floats B[3], E[3];
-    FOR(c, 3) B[c] = column(first + 9 * (ptrdiff_t)diagonals[i], c);
-    invert(B, E);
-    FOR(c, 3) inverses[3 * i + c] = E[c];
-    float sum = 0;
-    ROW(e, i) {
-      const double *A = columns[e] < rows ? (own += 9) - 9 : (other += 9) - 9;
-      const Floats low = AS(Floats, *(const Doubles *)A), middle = AS(Floats, *(const Doubles *)(A + 3));
-      const Floats high = AS(Floats, *(const Doubles *)(A + 5));
-      B[0] = times(E, low), B[1] = times(E, middle), B[2] = times(E, PICK(high, 1, 2, 3, 3));
-      FOR(c, 3) keep(scaled + 9 * e + 3 * c, B[c]); /* the next overwrites the fourth */
-      sum += fabsf(B[0][0] + B[1][1] + B[2][2]) / 3;
+INLINE Floats magnitude(Floats v) { return (Floats)((Ints)v & 0x7fffffff); }
+
+/* Scale the rows of a BAIJ matrix into their `places`. `scalars` gets a third of each block's trace.
+   `sizes` gets the largest sum of magnitudes in a row: of these scalars, and of the rest. */
+void scale_9(int rows, const int *starts, const int *columns, const int *diagonals, const int *places, Floats *inverses,
+             short *restrict scaled, REAL *restrict scalars, double *sizes, const double *own, const double *other) {
+  const double *all_own = own;
+  float largest = 0, largest_rest = 0;
+  for (ptrdiff_t first = 0; first < rows; first += 4) {
+    Blocks D, unused;
+    ENTRIES(c, r) D[c][r] = ACROSS(all_own[9 * (ptrdiff_t)diagonals[IN_LANE(l)] + 3 * c + r]);
+    invert(D, unused, inverses, first, rows);
+    LANES(l) {
+      const ptrdiff_t i = first + l;
+      const Floats *E = inverses + 3 * i;
+      ptrdiff_t place = places[i];
+      float sum = 0;
+      Floats rest = {0};
+      ROW(e, i) {
+        const double *A = columns[e] < rows ? (own += 9) - 9 : (other += 9) - 9;
+        const Floats low = AS(Floats, *(const Doubles *)A), middle = AS(Floats, *(const Doubles *)(A + 3));
+        const Floats high = AS(Floats, *(const Doubles *)(A + 5));
+        const Floats x = E[0] * low[0] + E[1] * low[1] + E[2] * low[2];
+        const Floats y = E[0] * middle[0] + E[1] * middle[1] + E[2] * middle[2];
+        const Floats z = E[0] * high[1] + E[1] * high[2] + E[2] * high[3];
+        short *block = scaled + 9 * place;
+        keep(block, x), keep(block + 3, y), keep(block + 5, (Floats){y[2], z[0], z[1], z[2]});
+        const float s = (x[0] + y[1] + z[2]) / 3;
+        scalars[place] = s;
+        place += 2;
+        sum += fabsf(s);
+        rest += magnitude(x - s * (Floats){1}) + magnitude(y - s * (Floats){0, 1}) + magnitude(z - s * (Floats){0, 0, 1});
+      }
+      largest = fmaxf(largest, sum);
+      FOR(r, 3) largest_rest = fmaxf(largest_rest, rest[r]);
     }
-    largest = fmaxf(largest, sum);
   }
-  return largest;
+  sizes[0] = largest, sizes[1] = largest_rest;
 }
 
-/* The w and s of the  s + w x  that is nearest to a block. */
-INLINE Floats nearest(const Floats *B) {
-  return (Floats){B[1][2] - B[2][1], B[2][0] - B[0][2], B[0][1] - B[1][0], B[0][0] + B[1][1] + B[2][2]} * (Floats){.5, .5, .5, 1. / 3};
+/* For each lane, the w and s of the  s + w x  that is nearest to E times P. */
+INLINE void nearest(Blocks E, const double P[3][3], Doubles *restrict out) {
+  Blocks B;
+  ENTRIES(c, r) B[c][r] = E[0][r] * P[c][0] + E[1][r] * P[c][1] + E[2][r] * P[c][2];
+  const Doubles x = (B[1][2] - B[2][1]) / 2, y = (B[2][0] - B[0][2]) / 2, z = (B[0][1] - B[1][0]) / 2;
+  const Doubles s = (B[0][0] + B[1][1] + B[2][2]) / 3;
+  FOR(l, 4) out[l] = (Doubles){x[l], y[l], z[l], s[l]};
 }
 
-/* The same for a compact matrix, keeping only `nearest` of each scaled block. */
-double scale_4(int rows, const int *starts, const int *columns, const int *diagonals, Floats *inverses,
-               short *restrict scaled, const Doubles *values, const double *mass, const double *constant) {
-  const double unit = rows ? mass[diagonals[0]] : 1; /* keeps both factors of m C within the range of floats */
-  Floats C[3];
-  FOR(c, 3) FOR(r, 4) C[c][r] = r < 3 ? unit * constant[3 * c + r] : 0;
-  float largest = 0;
-  FOR(i, rows) {
-    const Floats d = AS(Floats, values[diagonals[i]]);
-    Floats B[3] = {PICK(d, 3, 2, 1, 0) * (Floats){1, 1, -1}, PICK(d, 2, 3, 0, 1) * (Floats){-1, 1, 1}, PICK(d, 1, 0, 3, 2) * (Floats){1, -1, 1}}, E[3];
-    FOR(c, 3) B[c] += (float)(mass[diagonals[i]] / unit) * C[c];
-    invert(B, E);
-    FOR(c, 3) inverses[3 * i + c] = E[c], B[c] = times(E, C[c]);
-    /* `nearest` is linear, so take what it makes of E times each of the five parts. */
-    const Floats zero = {0}, of_s = nearest(E), of_m = nearest(B), of_x = nearest((Floats[]){zero, E[2], -E[1]});
-    const Floats of_y = nearest((Floats[]){-E[2], zero, E[0]}), of_z = nearest((Floats[]){E[1], -E[0], zero});
-    float sum = 0;
-    ROW(e, i) {
-      const Floats a = AS(Floats, values[e]);
-      const Floats kept = of_x * a[0] + of_y * a[1] + of_z * a[2] + of_s * a[3] + of_m * (float)(mass[e] / unit);
-      keep(scaled + 4 * e, kept);
-      sum += fabsf(kept[3]);
+/* What the three of w, and s, multiply in  s + w x. */
+static const double PARTS[4][3][3] = {
+  {{0, 0, 0}, {0, 0, 1}, {0, -1, 0}}, {{0, 0, -1}, {0, 0, 0}, {1, 0, 0}},
+  {{0, 1, 0}, {-1, 0, 0}, {0, 0, 0}}, {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}},
+};
+
+/* As scale_9 for a compact matrix, keeping only `nearest` of each scaled block. */
+void scale_4(int rows, const int *starts, const int *columns, const int *diagonals, const int *places, Floats *inverses,
+             short *restrict scaled, REAL *restrict scalars, double *sizes, const Doubles *values, const double *mass,
+             const double C[3][3]) {
+  Floats largest = {0};
+  for (ptrdiff_t first = 0; first < rows; first += 4) {
+    Blocks D, E;
+    const Doubles m = ACROSS(mass[diagonals[IN_LANE(l)]]);
+    ENTRIES(c, r) D[c][r] = m * C[c][r];
+    FOR(n, 4) {
+      const Doubles factor = ACROSS(values[diagonals[IN_LANE(l)]][n]);
+      ENTRIES(c, r) D[c][r] += factor * PARTS[n][c][r];
     }
-    largest = fmaxf(largest, sum);
+    invert(D, E, inverses, first, rows);
+    /* `nearest` is linear, so take what it makes of each of the five parts. */
+    Doubles of_part[4][4], of_mass[4];
+    _Pragma("GCC unroll 4") FOR(n, 4) nearest(E, PARTS[n], of_part[n]);
+    nearest(E, C, of_mass);
+    LANES(l) {
+      ptrdiff_t place = places[first + l];
+      Floats sums = {0};
+      ROW(e, first + l) {
+        Doubles kept = of_mass[l] * mass[e];
+        FOR(n, 4) kept += of_part[n][l] * ((const double *)values)[4 * e + n];
+        const Floats rounded = AS(Floats, kept);
+        keep(scaled + 4 * place, rounded);
+        scalars[place] = rounded[3];
+        place += 2;
+        sums += magnitude(rounded);
+      }
+      const Ints is_larger = sums > largest;
+      largest = (Floats)(is_larger & (Ints)sums | ~is_larger & (Ints)largest);
+    }
   }
-  return largest;
+  sizes[0] = largest[3], sizes[1] = sqrt(largest[0] * largest[0] + largest[1] * largest[1] + largest[2] * largest[2]);
 }
 
 /* r = (b - M u) / diagonal, for a scaled M. u has a spare entry. Sets the largest |r|, and the largest without u. */
@@ -130,24 +166,29 @@ void add_result(int rows, const V *x, double factor, double *restrict u) {
 }
 
 /* y += omega (x - y + load - A x / centre), where `load` is over the centre already.
-   `add` sums a block into S. Two sets of sums take turns, so that their additions overlap. */
+   The rows come in pairs, whose entries take turns; see RowPairs. `add` sums a block into S. */
 #define PASS(name, Entry, width, unit, add, product) \
-  INLINE void name##_add(V *S, const Entry *a, const V *v) { add; } \
-  void name(int rows, const int *starts, const int *columns, const Entry *scaled, const V *load, \
+  void name(int pairs, const int *rows, const int *starts, const int *columns, const Entry *scaled, const V *load, \
             const V *x, V *restrict y, double omega, double centre) { \
     const REAL weight = omega, factor = 1 / (centre * unit); \
-    FOR(i, rows) { \
-      V S[3] = {0}, T[3] = {0}; \
-      ptrdiff_t e = starts[i]; \
-      for (; e + 1 < starts[i + 1]; e += 2) { \
-        name##_add(S, scaled + width * e, x + columns[e]); \
-        name##_add(T, scaled + width * (e + 1), x + columns[e + 1]); \
+    FOR(p, pairs) { \
+      V sums[2][3] = {0}, next[2]; \
+      PAIR(e, p) FOR(half, 2) { \
+        const Entry *a = scaled + width * (e + half); \
+        const V *v = x + columns[e + half]; \
+        V *S = sums[half]; \
+        add; \
       } \
-      if (e < starts[i + 1]) name##_add(S, scaled + width * e, x + columns[e]); \
-      FOR(c, 3) S[c] += T[c]; \
-      y[i] += weight * (x[i] - y[i] + load[i] - factor * (product)); \
+      FOR(half, 2) { \
+        const ptrdiff_t i = rows[2 * p + half]; \
+        const V *S = sums[half]; \
+        next[half] = y[i] + weight * (x[i] - y[i] + load[i] - factor * (product)); \
+      } \
+      y[rows[2 * p + 1]] = next[1], y[rows[2 * p]] = next[0]; \
     } \
   }
+#define PAIR(e, p) for (ptrdiff_t e = starts[p]; e < starts[p + 1]; e += 2)
+
 /* (s + w x) v, from the products of (w, s) with each component of v. */
 INLINE V turned(const V *S) {
   return (V){S[0][3], S[0][2], S[0][1], S[0][0]} * (V){1, 1, -1, 0} + (V){S[1][2], S[1][3], S[1][0], S[1][1]} * (V){-1, 1, 1, 0}
@@ -157,24 +198,26 @@ PASS(pass_9, short, 9, UNIT, FOR(c, 3) S[c] += AS(V, widen(a + 3 * c)) * (*v)[c]
 PASS(pass_1, REAL, 1, 1, S[0] += *a * *v, S[0])
 #if defined(__AVX2__) && defined(REAL_IS_float)
 #include <immintrin.h>
-/* The same with two blocks in a register, one in each half. */
-void pass_4(int rows, const int *starts, const int *columns, const short *scaled, const V *load,
+#define BOTH(v, i, j) _mm256_set_m128((v)[j], (v)[i])
+/* The same with a pair in one register. */
+void pass_4(int pairs, const int *rows, const int *starts, const int *columns, const short *scaled, const V *load,
             const V *x, V *restrict y, double omega, double centre) {
   const float weight = omega, factor = 1 / (centre * UNIT);
-  FOR(i, rows) {
-    __m256 both[3] = {0};
-    ptrdiff_t e = starts[i];
-    for (; e + 1 < starts[i + 1]; e += 2) {
+  FOR(p, pairs) {
+    __m256 S[3] = {0};
+    PAIR(e, p) {
       const __m256 a = _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)(scaled + 4 * e))));
-      const __m256 v = _mm256_set_m128(x[columns[e + 1]], x[columns[e]]);
-      both[0] += a * _mm256_permute_ps(v, 0x00);
-      both[1] += a * _mm256_permute_ps(v, 0x55);
-      both[2] += a * _mm256_permute_ps(v, 0xaa);
+      const __m256 v = BOTH(x, columns[e], columns[e + 1]);
+      S[0] += a * _mm256_permute_ps(v, 0x00);
+      S[1] += a * _mm256_permute_ps(v, 0x55);
+      S[2] += a * _mm256_permute_ps(v, 0xaa);
     }
-    V S[3];
-    FOR(c, 3) S[c] = _mm256_castps256_ps128(both[c]) + _mm256_extractf128_ps(both[c], 1);
-    if (e < starts[i + 1]) FOR(c, 3) S[c] += AS(V, widen(scaled + 4 * e)) * x[columns[e]][c];
-    y[i] += weight * (x[i] - y[i] + load[i] - factor * turned(S));
+    const __m256 product = _mm256_permute_ps(S[0], 0x1b) * (__m256){1, 1, -1, 0, 1, 1, -1, 0}
+                         + _mm256_permute_ps(S[1], 0x4e) * (__m256){-1, 1, 1, 0, -1, 1, 1, 0}
+                         + _mm256_permute_ps(S[2], 0xb1) * (__m256){1, -1, 1, 0, 1, -1, 1, 0};
+    const ptrdiff_t i = rows[2 * p], j = rows[2 * p + 1];
+    const __m256 last = BOTH(y, i, j), next = last + weight * (BOTH(x, i, j) - last + BOTH(load, i, j) - factor * product);
+    y[j] = _mm256_extractf128_ps(next, 1), y[i] = _mm256_castps256_ps128(next);
   }
 }
 #else

@@ -5,6 +5,7 @@ The eigenvalues of a diagonally scaled mass matrix lie between those of one cell
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from mpi4py import MPI
 
 from ..assembly import CompactAssembler, Discretisation, MatrixAssembler
 from ..assembly.library import Library, from_file
-from ..assembly.sparse import GhostedArray, Sparsity
+from ..assembly.sparse import GhostedArray
 from ..parallel import maxima
 from .options import Options
+from .row_pairs import RowPairs
 
 UNKNOWNS = 3  # at a node, for which chebyshev.c is written
 PADDED = 4  # it keeps them in a vector of this length
@@ -53,12 +55,12 @@ class MassSpectrum:
         self.lowest = float(eigenvalues.min())
         self.highest = float(eigenvalues.max())
         self.row_sum = float(abs(scaled).sum(axis=1).max())
+        root = math.sqrt(self.highest / self.lowest)
+        self.rate = (root - 1) / (root + 1)  # by which a pass multiplies the error
 
     def passes_for(self, reduction: float) -> int:
         """How many passes multiply the error by at most `reduction`."""
-        root = math.sqrt(self.highest / self.lowest)
-        rate = (root - 1) / (root + 1)
-        return math.ceil(math.log(reduction / 2) / math.log(rate))
+        return math.ceil(math.log(reduction / 2) / math.log(self.rate))
 
     def passes_to_precondition(self) -> int:
         """An odd number, since a polynomial of odd degree stays positive beyond the bound."""
@@ -75,45 +77,59 @@ class MassSpectrum:
 
 
 class Passes:
-    """The compiled iteration, for a scaled matrix that has `width` numbers in each block."""
+    """The compiled iteration, for a matrix that is scaled by its diagonal and laid out as `pairs`.
+
+    `scalars` has the multiple of the identity that is nearest to each block. Where they differ, `blocks` has these.
+    """
 
     def __init__(
-        self,
-        compiled: Library,
-        sparsity: Sparsity,
-        scaled: np.ndarray,
-        width: int,
-        comm: MPI.Comm,
-        real: type[np.floating],
+        self, compiled: Library, pairs: RowPairs, comm: MPI.Comm, scalars: np.ndarray, blocks: np.ndarray | None = None
     ) -> None:
-        self._load = np.zeros((sparsity.rows, PADDED), real)
-        self._iterates = [GhostedArray(sparsity, comm, PADDED, real) for _ in range(2)]
+        rows = pairs.sparsity.rows
+        real = scalars.dtype.type
+        self._load = np.zeros((rows, PADDED), real)
+        self._iterates = [GhostedArray(pairs.sparsity, comm, PADDED, real) for _ in range(2)]
+        self._kept = (pairs, scalars, blocks)  # C reads their arrays
         x, y = (iterate.values for iterate in self._iterates)
-        system = (sparsity.rows, sparsity.starts, sparsity.columns, scaled, self._load)
-        self._begin = compiled.bound("begin", sparsity.rows, self._load, x, y)
-        # The two iterates take turns as the newest.
-        self._pass = [compiled.bound(f"pass_{width}", *system, *pair) for pair in ((x, y), (y, x))]
-        self._add = [compiled.bound("add_result", sparsity.rows, newest) for newest in (x, y)]
+
+        def in_turns(width: int, entries: np.ndarray) -> list[Callable[..., float]]:
+            system = (pairs.count, pairs.rows, pairs.starts, pairs.columns, entries, self._load)
+            return [compiled.bound(f"pass_{width}", *system, newest, older) for newest, older in ((x, y), (y, x))]
+
+        self._begin = compiled.bound("begin", rows, self._load, x, y)
+        self._with_scalars = in_turns(1, scalars)
+        self._with_blocks = self._with_scalars if blocks is None else in_turns(blocks.shape[1], blocks)
+        self._add = [compiled.bound("add_result", rows, newest) for newest in (x, y)]
 
     def add_solution(
-        self, u: np.ndarray, b: np.ndarray, size: float, weights: Weights, inverses: np.ndarray | None = None
+        self,
+        u: np.ndarray,
+        b: np.ndarray,
+        size: float,
+        weights: Weights,
+        inverses: np.ndarray | None = None,
+        whole_passes: int = 0,
     ) -> None:
         """Add about  A^-1 b  to u. `size` is about that of b, and keeps the work within the range of floats.
 
-        Without the `inverses` of the diagonal blocks, b is scaled already.
+        Without the `inverses` of the diagonal blocks, b is scaled already. The last `whole_passes` read the blocks,
+        and those before them the scalars.
         """
         centre, omegas = weights
         self._begin(inverses, b, 1 / (size * centre))
         for n, omega in enumerate(omegas):
+            passes = self._with_scalars if n < len(omegas) - whole_passes else self._with_blocks
             self._iterates[n % 2].exchange()
-            self._pass[n % 2](omega, centre)
+            passes[n % 2](omega, centre)
         self._add[len(omegas) % 2](size, u)
 
 
 class BlockPreconditioner:
     """Chebyshev passes of point-block Jacobi, as the context of a PETSc PC of type `python`.
 
-    With floats it is not quite linear, and needs a flexible method.
+    The scaled blocks are close to multiples of the identity, which are far cheaper to apply. So the first passes take
+    those, and leave to the last ones an error that these can remove. With floats it is not quite linear, and needs a
+    flexible method.
     """
 
     def __init__(
@@ -121,26 +137,34 @@ class BlockPreconditioner:
     ) -> None:
         sparsity = assembler.sparsity
         width = assembler.block_width
+        pairs = RowPairs(sparsity)
         self._assembler = assembler
         self._comm = assembler.discretisation.comm
         self._spectrum = MassSpectrum(assembler.discretisation)
         self._inverses = np.zeros(UNKNOWNS * PADDED * sparsity.rows, np.float32)
-        self._scaled = np.zeros(width * len(sparsity.columns) + 1, np.int16)
-        pattern = (sparsity.rows, sparsity.starts, sparsity.columns, assembler.diagonal)
-        self._scale_rows = compiled.bound(f"scale_{width}", *pattern, self._inverses, self._scaled)
-        self._passes = Passes(compiled, sparsity, self._scaled, width, self._comm, real)
+        self._row_sums = np.zeros(2)  # the largest, of the scalars and of the rest
+
+        scalars = np.zeros(len(pairs.columns), real)
+        blocks = np.zeros((len(pairs.columns) + 1, width), np.int16)  # the spare is for reads of four numbers
+        pattern = (sparsity.rows, sparsity.starts, sparsity.columns, assembler.diagonal, pairs.places)
+        self._scale_rows = compiled.bound(f"scale_{width}", *pattern, self._inverses, blocks, scalars, self._row_sums)
+        self._passes = Passes(compiled, pairs, self._comm, scalars, blocks)
 
     def setUp(self, _: PETSc.PC) -> None:
         """PETSc calls it when the matrix has changed."""
-        row_sum = maxima(self._comm, self._scale_rows(*self._assembler.values))
+        self._scale_rows(*self._assembler.values)
+        row_sum, rest = maxima(self._comm, self._row_sums).tolist()
         # Exchange may raise the largest eigenvalue; take it to rise as Gershgorin's bound does.
         growth = max(1.0, row_sum / self._spectrum.row_sum)
-        self._weights = self._spectrum.weights(self._spectrum.passes_to_precondition(), growth)
+        passes = self._spectrum.passes_to_precondition()
+        self._weights = self._spectrum.weights(passes, growth)
+        # The scalars leave an error of about `rest`, which each whole pass then cuts by the rate.
+        self._whole_passes = sum(rest * self._spectrum.rate**n > REDUCTION for n in range(passes))
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Set x to about  A^-1 b."""
         x.zeroEntries()
-        self._passes.add_solution(x.array_w, b.array_r, 1.0, self._weights, self._inverses)
+        self._passes.add_solution(x.array_w, b.array_r, 1.0, self._weights, self._inverses, self._whole_passes)
 
     def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
         """For -ksp_view."""

@@ -11,6 +11,7 @@ from ..assembly import Discretisation
 from ..assembly.sparse import GhostedArray, Sparsity
 from ..parallel import maxima
 from .chebyshev import MassSpectrum, Passes, library
+from .row_pairs import RowPairs
 
 GAIN_OF_A_ROUND = 3e-6  # what passes in floats can gain, before they need a new residual
 
@@ -34,8 +35,9 @@ class MassSolver:
         self._u = GhostedArray(sparsity, self._comm, discretisation.unknowns)
         self._passes = None
         if not lumped and (compiled := library(discretisation)):
-            self._rounded = self._scaled.astype(np.float32)
-            self._passes = Passes(compiled, sparsity, self._rounded, 1, self._comm, np.float32)
+            pairs = RowPairs(sparsity)
+            rounded = pairs.arranged(self._scaled.astype(np.float32))
+            self._passes = Passes(compiled, pairs, self._comm, rounded)
             self._residual = np.zeros_like(self._u.owned)
             self._sizes = np.zeros(2)  # the largest entries of the residual and of the load, both scaled
             matrix = (sparsity.rows, sparsity.starts, sparsity.columns, self._scaled, self._inverse)
