@@ -116,10 +116,11 @@ def test_a_run_begun_on_one_rank_goes_on_on_several(folder, name):
 
 @pytest.mark.parametrize("assembly", ["fast", long("firedrake")])
 def test_a_scripts_terms_across_a_change_of_ranks(folder, monkeypatch, assembly):
-    expected = alone(box(), folder / "b", overrides=WITH_THESE_TERMS)
+    tight = {"petsc__ksp_rtol": 1e-13}  # the two assemblies have different preconditioners, and ux_mean is nearly zero
+    expected = alone(box(**tight), folder / "b", overrides=WITH_THESE_TERMS)
     monkeypatch.setenv("LLB_ASSEMBLY", assembly)
-    alone(box(time__end=0.02), folder / "a", **OWN_TERMS)
-    table = llb.run(box(), folder / "a", resume=True, **OWN_TERMS).table
+    alone(box(time__end=0.02, **tight), folder / "a", **OWN_TERMS)
+    table = llb.run(box(**tight), folder / "a", resume=True, **OWN_TERMS).table
     assert_same_table(table, {name: expected[name] for name in ("energy", "norm_l2", "ux_mean")})
 
 
