@@ -18,8 +18,8 @@ PAIRS = {(1, 1): 3, (1, 2): 4, (2, 1): 7, (2, 2): 11.5, (3, 1): 15, (3, 2): 28.7
 
 # Bytes, fitted to benchmarks/speed.py.
 PER_NODE = 900
-PER_PAIR = 125
-PER_COMPACT_PAIR = 60
+PER_PAIR = 133
+PER_COMPACT_PAIR = 68
 PER_PAIR_MULTIGRID = 200
 PER_PAIR_WITH_SPINS = 600
 PER_GRAIN_WITH_STRAY_FIELD = 12e3
