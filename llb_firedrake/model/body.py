@@ -24,7 +24,7 @@ from ..meshing.regions import Regions
 from ..meshing.voronoi import Tessellation
 from ..parallel import maxima, sums
 from ..physics.medium import tessellation_of
-from ..physics.nodal import vectors
+from ..physics.nodal import squares, vectors
 from ..solvers.multigrid import prolongations
 from .contacts import declared_pairs, grain_bonds, interface_bonds, own_grains
 
@@ -121,8 +121,7 @@ class Body:
     def largest_with(self, u: fd.Function, other: float) -> tuple[float, float]:
         """The same, and in the same reduction the largest of another number."""
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = np.square(vectors(u)) @ np.ones(3)  # a third of the time of einsum
-        square = float(squares.max(initial=0.0))
+            square = float(squares(vectors(u)).max(initial=0.0))
         if not square < LARGEST_SQUARE:
             square = math.inf
         square, other = maxima(self.comm, [square, other])

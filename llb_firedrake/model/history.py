@@ -58,7 +58,7 @@ class History:
         return np.array([level[name].dat.data_ro for level in self.levels[:count]])
 
     def combine(self, weights: ArrayLike, name: str = "u") -> np.ndarray:
-        """A weighted sum of those; or one sum for each row of weights."""
+        """A weighted sum of those."""
         weights = np.asarray(weights)
         return np.tensordot(weights, self.values(weights.shape[-1], name), 1)
 
